@@ -1,0 +1,4 @@
+// The browser build swaps ./node.js for ./browser.js, which exports the same names.
+export * from './node.js';
+export { perThread } from './per-thread.js';
+export type * from './types.js';

@@ -1,0 +1,48 @@
+import { builtin } from './builtin.js';
+
+// Taken once, and not from the globals, so that a test runner's fake timers cannot stall a call.
+const { setImmediate, setInterval, setTimeout, clearTimeout } = builtin('node:timers');
+const { nextTick, hrtime } = process;
+const resolved = Promise.resolve();
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+export const hasSharedMemory: boolean = true;
+export const canBlock: boolean = true;
+
+/** A monotonic clock, in milliseconds. */
+export function now(): number {
+  const time = hrtime();
+  return time[0] * 1e3 + time[1] / 1e6;
+}
+
+/** Runs `fn` after timers and I/O have had their turn. */
+export function nextTurn(fn: () => void): void {
+  setImmediate(fn);
+}
+
+/** Returns a function that schedules `fn` for when the microtask queue has run dry, before timers and I/O. */
+export function afterMicrotasks(fn: () => void): () => void {
+  const tick = (): void => nextTick(fn);
+  return () => void resolved.then(tick);
+}
+
+/** Starts a timer that does not keep the process alive, and returns its cancel function. */
+export function startNativeTimer(fn: () => void, ms: number): () => void {
+  const timer = setTimeout(fn, Math.min(ms, LONGEST_TIMER_MS)).unref();
+  return () => clearTimeout(timer);
+}
+
+let anchor: NodeJS.Timeout | undefined;
+
+/** A pending `Atomics.waitAsync` does not keep Node alive, so a timer that never matters does. */
+export function keepAlive(alive: boolean): void {
+  if (alive) (anchor ??= setInterval(() => {}, LONGEST_TIMER_MS)).ref();
+  else anchor?.unref();
+}
+
+/** Reports an error that has no caller, as a throwing event listener would. */
+export function reportUncaught(error: unknown): void {
+  nextTick(() => {
+    throw error;
+  });
+}

@@ -1,0 +1,42 @@
+import type { OutputStream, ThreadEnd } from '../types.js';
+import { builtin } from './builtin.js';
+
+/** Waits for the greeting that `startThread` sent. */
+export function onGreeting(start: (greeting: unknown) => void): void {
+  const { parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
+  if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
+  const received = receiveMessageOnPort(parentPort);
+  if (received) start(received.message);
+  else parentPort.once('message', start);
+}
+
+/** Calls `hook` as this thread ends, unless it is terminated or runs out of memory. */
+export function onExit(hook: (end: ThreadEnd) => void): void {
+  let uncaught: { error: unknown } | undefined;
+  process.on('uncaughtExceptionMonitor', (error) => {
+    if (process.listenerCount('uncaughtException') === 0) uncaught = { error };
+  });
+  process.on('exit', (exitCode) => hook({ exitCode, ...uncaught }));
+}
+
+export function exitThread(): void {
+  process.exit(0);
+}
+
+export function heapUsedMb(): number {
+  const heap = builtin('node:v8').getHeapStatistics();
+  // Buffers live outside the heap proper, but a leak of them is as good a reason to recycle.
+  return (heap.used_heap_size + heap.external_memory) / 2 ** 20;
+}
+
+/** Sends this thread's output to `sink`. Node's own forwarding needs both threads' event loops to turn. */
+export function redirectOutput(sink: (stream: OutputStream, chunk: string | Uint8Array) => void): void {
+  for (const name of ['stdout', 'stderr'] as const) {
+    const stream = process[name];
+    stream._writev = undefined;
+    stream._write = (chunk: string | Uint8Array, encoding, done): void => {
+      sink(name, typeof chunk === 'string' && encoding !== 'utf8' ? Buffer.from(chunk, encoding) : chunk);
+      done();
+    };
+  }
+}

@@ -1,0 +1,55 @@
+/** One end of a message channel. */
+export interface Port {
+  /** What to put in a message and its transfer list to hand this end to another thread. */
+  readonly native: object;
+  post(message: unknown, transfers?: object[]): void;
+  /** The oldest message that has arrived. A browser delivers messages only between event-loop turns. */
+  take(): { message: unknown } | undefined;
+  /** Whether the other end is known to be gone. Works while this thread is blocked. */
+  isPeerGone(): boolean;
+  close(): void;
+}
+
+/** Node's limits on a thread's memory. */
+export interface ResourceLimits {
+  maxOldGenerationSizeMb?: number;
+  maxYoungGenerationSizeMb?: number;
+  codeRangeSizeMb?: number;
+  stackSizeMb?: number;
+}
+
+/** A Node `Worker` or a Web Worker. */
+export interface WorkerLike {
+  postMessage(message: never, ...rest: never[]): void;
+  terminate(): unknown;
+}
+
+export interface ThreadOptions {
+  worker?: () => WorkerLike;
+  resourceLimits?: ResourceLimits;
+}
+
+export interface NativeThread {
+  readonly id: number;
+  /** Asks the thread to stop. One that is inside a native call stops when that returns. */
+  terminate(): void;
+}
+
+/** How a thread ended, as far as the platform can tell. */
+export interface ThreadEnd {
+  exitCode?: number;
+  error?: unknown;
+}
+
+/** Runs a function in the async context that was current when the scope was captured. */
+export interface AsyncScope {
+  run<R>(fn: () => R): R;
+}
+
+/** The part of `AsyncLocalStorage` that offthread uses. */
+export interface ContextStorage<T> {
+  run<R>(value: T, fn: () => R): R;
+  getStore(): T | undefined;
+}
+
+export type OutputStream = 'stdout' | 'stderr';

@@ -1,0 +1,223 @@
+import { DeadlockError } from '../errors.js';
+import { getPump, requireBlocking } from '../transport/pump.js';
+import { abortError } from './abort.js';
+import { blockUntil, checkWaitOptions, waitUntil, type WaitOptions } from './wait.js';
+
+export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'canceled';
+export type FinalStatus = 'succeeded' | 'faulted' | 'canceled';
+export type Settled<T> = { ok: true; value: T } | { ok: false; error: unknown };
+
+/** @internal What stands behind a task. */
+export interface Work {
+  /** Default: true. */
+  hasStarted?(): boolean;
+  /** Why the task could never finish while this thread blocks, or `undefined` if it can. Asked throughout a wait. */
+  obstacle(): string | undefined;
+  /** The task has just been canceled. Work that goes on calls `Task.stopLater`. */
+  cancel?(reason: unknown): void;
+  /** The task is being polled from synchronous code. */
+  onPoll?(): void;
+}
+
+/** Hides the statics of `Promise`, which would make tasks with no work behind them. */
+const PromiseBase: new <T>(
+  executor: (resolve: (value: T) => void, reject: (error: unknown) => void) => void,
+) => Promise<T> = Promise;
+
+// One executor for all tasks saves a closure on each call.
+let lastResolve: (value: never) => void;
+let lastReject: (error: unknown) => void;
+function keepResolvers(resolve: (value: never) => void, reject: (error: unknown) => void): void {
+  lastResolve = resolve;
+  lastReject = reject;
+}
+
+function ignore(): void {}
+
+/** Parts of a task that most never need. */
+interface Extras {
+  onSettled?: Set<() => void>;
+  /** Present while work outlives the task. */
+  onStopped?: Set<() => void>;
+  stopped?: Promise<void>;
+}
+
+/**
+ * The caller's handle on a call: a promise that can also be polled, blocked on and canceled.
+ *
+ * @example
+ * const task = primes.nthPrime(1_000_000);
+ * if (!(await task.wait({ timeout: 100 }))) task.cancel();
+ */
+export class Task<T> extends PromiseBase<T> {
+  /** @internal `undefined` while pending. Unlike `status`, it does not look for news. */
+  state: FinalStatus | undefined = undefined;
+  /** @internal The value, the error, or the reason for cancellation. */
+  outcome: unknown = undefined;
+  #work: Work | undefined;
+  #resolve: ((value: never) => void) | undefined = lastResolve;
+  #reject: ((error: unknown) => void) | undefined = lastReject;
+  #extras: Extras | undefined;
+
+  static {
+    // With this, `await` treats a task as the native promise it is, and `then` makes plain promises.
+    Object.defineProperty(this.prototype, 'constructor', { value: Promise });
+  }
+
+  /** @internal Without `work`, only this thread's event loop can complete the task. */
+  constructor(work?: Work) {
+    super(keepResolvers);
+    this.#work = work;
+  }
+
+  /** Current even when polled from a synchronous loop. */
+  get status(): TaskStatus {
+    if (this.state === undefined) {
+      this.#work?.onPoll?.();
+      getPump().refresh();
+    }
+    return this.state ?? (this.#work?.hasStarted?.() === false ? 'queued' : 'running');
+  }
+
+  get isCompleted(): boolean {
+    return this.status === this.state;
+  }
+
+  /** Resolves when the work has really ended, which for a canceled call can be after the task has. */
+  get stopped(): Promise<void> {
+    return ((this.#extras ??= {}).stopped ??= new Promise((resolve) => this.onStopped(resolve)));
+  }
+
+  /** The outcome as a value. Never rejects. */
+  settled(): Promise<Settled<T>> {
+    return this.then(
+      (value): Settled<T> => ({ ok: true, value }),
+      (error: unknown): Settled<T> => ({ ok: false, error }),
+    );
+  }
+
+  /** Resolves to true once the task is complete, whatever its outcome, and to false on timeout. */
+  wait(options?: WaitOptions): Promise<boolean> {
+    if (this.state === undefined) getPump().refresh();
+    return waitUntil((fire) => this.onSettled(fire), options);
+  }
+
+  /** Like `wait`, but blocks this thread. */
+  waitSync(options?: WaitOptions): boolean {
+    if (options !== undefined) {
+      const { timeout, signal } = checkWaitOptions(options);
+      signal?.throwIfAborted();
+      if (timeout === 0) return this.isCompleted;
+    }
+    if (this.state !== undefined) return true;
+    requireBlocking();
+    return blockUntil(() => {
+      const obstacle = this.obstacle();
+      if (obstacle === undefined) return this.state !== undefined;
+      throw new DeadlockError(`Blocking on this task would never end: ${obstacle}. Await it instead.`);
+    }, options);
+  }
+
+  /** Blocks this thread until the task is complete, then returns its value or throws its error. */
+  resultSync(options?: WaitOptions): T {
+    if (!this.waitSync(options)) {
+      throw new DOMException(`The task was not complete after ${options?.timeout} ms.`, 'TimeoutError');
+    }
+    if (this.state === 'succeeded') return this.outcome as T;
+    this.observe();
+    throw this.outcome;
+  }
+
+  /** Gives up on the task: it is canceled at once and rejects with `reason`. Returns false if it was complete. */
+  cancel(reason?: unknown): boolean {
+    const work = this.#work;
+    if (this.state !== undefined) {
+      // A generator's task completes as soon as there is a generator, which can still be stopped.
+      if (this.state === 'succeeded') work?.cancel?.(reason === undefined ? abortError() : reason);
+      return false;
+    }
+    this.#transition('canceled', reason === undefined ? abortError() : reason);
+    work?.cancel?.(this.outcome);
+    this.#announce();
+    return true;
+  }
+
+  /** @internal Returns false if the task was complete already. */
+  settle(state: FinalStatus, outcome: unknown): boolean {
+    if (this.state !== undefined) return false;
+    this.#transition(state, outcome);
+    this.#announce();
+    return true;
+  }
+
+  /** @internal Marks a fault as seen, now or in advance, so that it is no unhandled rejection. */
+  observe(): void {
+    this.then(undefined, ignore);
+  }
+
+  /** @internal See `Work.obstacle`. */
+  obstacle(): string | undefined {
+    if (this.state !== undefined) return undefined;
+    return this.#work ? this.#work.obstacle() : 'only the event loop of the blocked thread can complete it';
+  }
+
+  /** @internal Calls `listener` synchronously, even on a blocked thread. It must not throw. Returns its remover. */
+  onSettled(listener: () => void): () => void {
+    if (this.state === undefined) return subscribe(((this.#extras ??= {}).onSettled ??= new Set()), listener);
+    listener();
+    return ignore;
+  }
+
+  /** @internal Like `onSettled`, for the moment the work has ended. */
+  onStopped(listener: () => void): void {
+    this.onSettled(() => {
+      const listeners = this.#extras?.onStopped;
+      if (listeners) listeners.add(listener);
+      else listener();
+    });
+  }
+
+  /** @internal Says, before the task settles or from `Work.cancel`, that the work ends only at `markStopped`. */
+  stopLater(): void {
+    (this.#extras ??= {}).onStopped ??= new Set();
+  }
+
+  /** @internal */
+  markStopped(): void {
+    const extras = this.#extras;
+    const listeners = extras?.onStopped;
+    if (extras === undefined || listeners === undefined) return;
+    extras.onStopped = undefined;
+    if (this.state !== undefined) this.#work = undefined;
+    for (const listener of listeners) listener();
+  }
+
+  #transition(state: FinalStatus, outcome: unknown): void {
+    this.state = state;
+    this.outcome = outcome;
+    if (state === 'canceled') this.observe();
+    (state === 'succeeded' ? this.#resolve : this.#reject)?.(outcome as never);
+    this.#resolve = this.#reject = undefined;
+  }
+
+  #announce(): void {
+    const extras = this.#extras;
+    if (extras?.onStopped === undefined) this.#work = undefined;
+    if (extras?.onSettled === undefined) return;
+    const listeners = extras.onSettled;
+    extras.onSettled = undefined;
+    for (const listener of listeners) listener();
+  }
+}
+
+function subscribe(listeners: Set<() => void>, listener: () => void): () => void {
+  listeners.add(listener);
+  return () => void listeners.delete(listener);
+}
+
+/** @internal */
+export function settledTask<T>(state: FinalStatus, outcome: unknown): Task<T> {
+  const task = new Task<T>();
+  task.settle(state, outcome);
+  return task;
+}

@@ -1,0 +1,217 @@
+import { NotSupportedError } from '../errors.js';
+import { afterMicrotasks, canBlock, hasSharedMemory, keepAlive, nextTurn, now, perThread } from '../platform/index.js';
+import { Board, placeOf } from './board.js';
+import { Spinner } from './spinner.js';
+import { Timers } from './timers.js';
+
+/** Something this thread receives from. Whoever gives it news must then ring this thread's bell. */
+export interface Source {
+  /** Handles what has arrived, and says whether anything had. Must be cheap, re-entrant, and never throw. */
+  poll(): boolean;
+  /** Whether something is awaited, which keeps the process alive. Call `Pump.wake` when this changes. */
+  isAwaiting(): boolean;
+  /** How long news is worth spinning for, in milliseconds. */
+  patience?(): number;
+  /** Looks for dead threads. Called now and then while this thread cannot get their exit events. */
+  patrol?(): void;
+}
+
+/** What a pool thread does besides receiving. */
+export interface Labour {
+  /** Runs queued calls, from the event loop or from under a blocking wait, and says whether it ran any. */
+  work(blocked: boolean): boolean;
+  /** This thread has no more reason to spin. Returns the length of a nap to take, or 0 to sleep until rung. */
+  rest(): number;
+  /** A blocking wait begins or ends. */
+  setBlocked(blocked: boolean): void;
+}
+
+/** The longest the event loop goes without a turn while news keeps coming. */
+const SLICE_MS = 1;
+/** The longest spin between two turns of the event loop. */
+const BURST_MS = 0.01;
+const PATROL_MS = 25;
+
+export function requireSharedMemory(feature: string): void {
+  if (hasSharedMemory) return;
+  throw new NotSupportedError(
+    `${feature} needs shared memory. Serve the page with the headers Cross-Origin-Opener-Policy: same-origin and ` +
+      'Cross-Origin-Embedder-Policy: require-corp.',
+  );
+}
+
+export function requireBlocking(): void {
+  requireSharedMemory('A blocking wait');
+  if (!canBlock) throw new NotSupportedError("A page's main thread cannot block. Await instead, or block in a worker.");
+}
+
+/** This thread's pump. */
+export function getPump(): Pump {
+  return (pump ??= perThread('pump', () => new Pump()));
+}
+let pump: Pump | undefined;
+
+/** The one place where a thread waits, from the event loop or blocked: it polls its sources, spins, then sleeps. */
+export class Pump {
+  readonly timers = new Timers(() => this.wake());
+  board = new Board();
+  identity = this.board.enrol(0);
+  place = placeOf(this.identity);
+  labour: Labour | undefined;
+
+  /** Replaced, never changed, as a poll may be walking it. */
+  #sources: readonly Source[] = [];
+  readonly #spinner = new Spinner();
+  /** Whether a step is running or scheduled. */
+  #active = false;
+  /** Whether a `waitAsync` is outstanding. It cannot be withdrawn, so it is reused. */
+  #listening = false;
+  #sliceEnd = 0;
+  #nextPatrol = 0;
+
+  /** A started thread takes the place that its parent enrolled for it. */
+  join(board: Board, identity: number): void {
+    this.board = board;
+    this.identity = identity;
+    this.place = placeOf(identity);
+    this.#listening = false;
+  }
+
+  add(source: Source): void {
+    if (!this.#sources.includes(source)) this.#sources = [...this.#sources, source];
+    this.wake();
+  }
+
+  remove(source: Source): void {
+    this.#sources = this.#sources.filter((other) => other !== source);
+    this.wake();
+  }
+
+  /** Makes sure that the event loop polls the sources soon. */
+  wake(): void {
+    if (this.#active) return;
+    this.#active = true;
+    this.board.announceAwake(this.place);
+    nextTurn(this.#turn);
+  }
+
+  /** Catches up from synchronous code that does not yield. */
+  refresh(): void {
+    if (this.#receive()) this.wake();
+    this.#patrol(now());
+  }
+
+  /**
+   * Blocks until `isDone()` or the timeout, serving every source and timer meanwhile. Returns whether it is done.
+   * With `help`, a pool thread also runs the calls it may be waiting for.
+   */
+  block(isDone: () => boolean, timeoutMs = Infinity, help = true): boolean {
+    requireBlocking();
+    const labour = help ? this.labour : undefined;
+    const deadline = timeoutMs === Infinity ? Infinity : now() + timeoutMs;
+    const poll = (): boolean => this.#receive() || isDone() || (labour !== undefined && labour.work(true));
+    // isDone may take what it finds, as a semaphore does, so it is never asked again after a yes.
+    let done = false;
+    const ask = isDone;
+    isDone = (): boolean => (done ||= ask());
+    labour?.setBlocked(true);
+    try {
+      this.#receive();
+      while (!isDone()) {
+        const time = now();
+        this.#patrol(time);
+        if (time >= deadline) return isDone();
+        if (poll() || this.#spinner.spin(poll, Math.min(this.#patience(), deadline - time), Infinity)) continue;
+        const patrolDue = this.#sources.some((source) => source.patrol) ? this.#nextPatrol : Infinity;
+        this.#doze(poll, Math.min(deadline, patrolDue, this.timers.nextDue) - now());
+      }
+      return true;
+    } finally {
+      labour?.setBlocked(false);
+      // Blocking used up the bell's announcement, which the event loop must make again.
+      this.wake();
+    }
+  }
+
+  #receive(): boolean {
+    let any = false;
+    const sources = this.#sources;
+    for (let index = 0; index < sources.length; index++) any = sources[index].poll() || any;
+    return this.timers.fireDue() || any;
+  }
+
+  readonly #poll = (): boolean => {
+    const received = this.#receive();
+    return (this.labour !== undefined && this.labour.work(false)) || received;
+  };
+
+  #patrol(time: number): void {
+    if (time < this.#nextPatrol) return;
+    this.#nextPatrol = time + PATROL_MS;
+    for (const source of this.#sources) source.patrol?.();
+  }
+
+  #patience(): number {
+    let longest = 0;
+    for (const source of this.#sources) longest = Math.max(longest, source.patience?.() ?? 0);
+    return longest;
+  }
+
+  #doze(poll: () => boolean, timeoutMs: number): void {
+    this.board.announceSleep(this.place);
+    if (!poll()) this.board.sleep(this.place, timeoutMs);
+    this.board.announceAwake(this.place);
+  }
+
+  readonly #turn = (): void => {
+    this.#sliceEnd = now() + SLICE_MS;
+    this.#step();
+  };
+
+  readonly #step = (): void => {
+    if (this.#poll() || this.#spinner.spin(this.#poll, this.#patience(), BURST_MS)) this.#carryOn();
+    else if (this.#spinner.isSpinning) nextTurn(this.#turn);
+    else this.#sleep();
+  };
+
+  readonly #stepAfterMicrotasks = afterMicrotasks(this.#step);
+
+  /** What was delivered resumes its awaiters in microtasks, and they often make the next call. */
+  #carryOn(): void {
+    this.#spinner.onNews();
+    if (now() < this.#sliceEnd) this.#stepAfterMicrotasks();
+    else nextTurn(this.#turn);
+  }
+
+  #sleep(): void {
+    const napMs = this.labour?.rest() ?? 0;
+    if (napMs > 0) {
+      this.#doze(this.#poll, napMs);
+      return nextTurn(this.#turn);
+    }
+    this.board.announceSleep(this.place);
+    // A ring that a reused waiter has already answered would be missed without the second check.
+    if (this.#poll() || this.board.wasRung(this.place) || !this.#listen()) {
+      this.board.announceAwake(this.place);
+      return this.#carryOn();
+    }
+    this.#active = false;
+    keepAlive(this.timers.keepAlive || this.#sources.some((source) => source.isAwaiting()));
+  }
+
+  /** Returns false if the bell rang first. Without shared memory, arriving messages call `wake` instead. */
+  #listen(): boolean {
+    if (this.#listening || !hasSharedMemory) return true;
+    const rung = this.board.sleepAsync(this.place);
+    void rung?.then(this.#onRung);
+    return (this.#listening = rung !== undefined);
+  }
+
+  readonly #onRung = (): void => {
+    this.#listening = false;
+    if (this.#active) return;
+    this.#active = true;
+    this.board.announceAwake(this.place);
+    this.#turn();
+  };
+}

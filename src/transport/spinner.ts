@@ -1,0 +1,45 @@
+import { now } from '../platform/index.js';
+
+const POLLS_PER_CLOCK_READ = 8;
+const MOST_SKIPS = 63;
+
+/** Spins only while spinning pays: each spin that ends without news doubles the number of waits that skip it. */
+export class Spinner {
+  /** When the spin in progress gives up; 0 if there is none. */
+  #until = 0;
+  #penalty = 0;
+  #skips = 0;
+
+  /** Whether the last `spin` stopped at the end of its burst, with patience left. */
+  get isSpinning(): boolean {
+    return this.#until !== 0;
+  }
+
+  /** Begins a spin of `patienceMs`, or goes on with one, for at most `burstMs`. Returns whether `poll` found news. */
+  spin(poll: () => boolean, patienceMs: number, burstMs: number): boolean {
+    if (patienceMs <= 0 || (this.#until === 0 && this.#skips > 0 && this.#skips--)) {
+      this.#until = 0;
+      return false;
+    }
+    let time = now();
+    const until = (this.#until ||= time + patienceMs);
+    const burstEnd = Math.min(until, time + burstMs);
+    do {
+      for (let polls = 0; polls < POLLS_PER_CLOCK_READ; polls++) {
+        if (!poll()) continue;
+        this.onNews();
+        return true;
+      }
+    } while ((time = now()) < burstEnd);
+    if (time >= until) {
+      this.#until = 0;
+      this.#skips = this.#penalty >> 1;
+      this.#penalty = Math.min(2 * this.#penalty + 1, 2 * MOST_SKIPS + 1);
+    }
+    return false;
+  }
+
+  onNews(): void {
+    if (this.#until !== 0) this.#until = this.#penalty = 0;
+  }
+}

@@ -1,14 +1,6 @@
-import { rmSync } from 'node:fs';
-import { build } from 'esbuild';
+// npm run build [-- --no-types] [-- --force]
+import { parseArgs } from 'node:util';
+import { ensureBuilt } from './lib/ensure-built.js';
 
-rmSync('dist', { recursive: true, force: true });
-await build({
-  entryPoints: { index: 'src/index.ts', thread: 'src/thread/main.ts' },
-  outdir: 'dist',
-  bundle: true,
-  splitting: true,
-  format: 'esm',
-  platform: 'node',
-  target: 'node20.19',
-  packages: 'external',
-});
+const { values } = parseArgs({ options: { 'no-types': { type: 'boolean' }, force: { type: 'boolean' } } });
+await ensureBuilt({ types: !values['no-types'], force: values.force });

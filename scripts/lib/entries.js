@@ -1,0 +1,15 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { root } from './project.js';
+
+/** Each file in dist/ that something starts from. Those with a `specifier` can be imported by users. */
+export const entries = [
+  { name: 'index', source: 'src/index.ts', specifier: 'offthread', browser: true },
+  { name: 'classic', source: 'src/classic/index.ts', specifier: 'offthread/classic', browser: true },
+  { name: 'worker', source: 'src/worker.ts', specifier: 'offthread/worker', browser: true },
+  { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote' },
+  { name: 'thread', source: 'src/thread/main.ts' },
+  { name: 'cli', source: 'src/remote/cli.ts', executable: true },
+].filter(({ source }) => existsSync(join(root, source)));
+
+export const publicEntries = entries.filter(({ specifier }) => specifier);

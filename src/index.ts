@@ -1,1 +1,10 @@
 export * from './errors.js';
+export { AsyncLocal } from './context/async-local.js';
+export { Task } from './task-statics.js';
+export { TaskCompletionSource } from './task/completion-source.js';
+export type { ContinueOptions } from './task/continue-with.js';
+export type { HedgeOptions } from './task/hedge.js';
+export type { TaskScope } from './task/scope.js';
+export type { FinalStatus, Settled, TaskStatus } from './task/task.js';
+export type { WaitOptions } from './task/wait.js';
+export type { Completed } from './task/when-any.js';

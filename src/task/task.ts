@@ -1,6 +1,7 @@
 import { DeadlockError } from '../errors.js';
 import { getPump, requireBlocking } from '../transport/pump.js';
 import { abortError } from './abort.js';
+import { continueWith, type ContinueOptions } from './continue-with.js';
 import { blockUntil, checkWaitOptions, waitUntil, type WaitOptions } from './wait.js';
 
 export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'canceled';
@@ -34,12 +35,19 @@ function keepResolvers(resolve: (value: never) => void, reject: (error: unknown)
 
 function ignore(): void {}
 
+const BRAND = Symbol.for('offthread.task');
+
+/** @internal */
+export const NEEDS_EVENT_LOOP = 'only the event loop of the blocked thread can complete it';
+
 /** Parts of a task that most never need. */
 interface Extras {
   onSettled?: Set<() => void>;
   /** Present while work outlives the task. */
   onStopped?: Set<() => void>;
   stopped?: Promise<void>;
+  /** Whether a fault that is yet to come counts as seen. */
+  observed?: boolean;
 }
 
 /**
@@ -62,6 +70,7 @@ export class Task<T> extends PromiseBase<T> {
   static {
     // With this, `await` treats a task as the native promise it is, and `then` makes plain promises.
     Object.defineProperty(this.prototype, 'constructor', { value: Promise });
+    Object.defineProperty(this.prototype, BRAND, { value: true });
   }
 
   /** @internal Without `work`, only this thread's event loop can complete the task. */
@@ -128,6 +137,17 @@ export class Task<T> extends PromiseBase<T> {
     throw this.outcome;
   }
 
+  /**
+   * Runs `fn` with this task once it is complete, and returns a task for what `fn` returns. Unlike `then`, the result
+   * can be blocked on. With `on`, any other status cancels the continuation.
+   *
+   * @example
+   * const logged = task.continueWith((done) => console.log(done.status), { on: ['faulted', 'canceled'] });
+   */
+  continueWith<R>(fn: (task: Task<T>) => R, options?: ContinueOptions): Task<Awaited<R>> {
+    return continueWith(this, fn, options);
+  }
+
   /** Gives up on the task: it is canceled at once and rejects with `reason`. Returns false if it was complete. */
   cancel(reason?: unknown): boolean {
     const work = this.#work;
@@ -152,13 +172,25 @@ export class Task<T> extends PromiseBase<T> {
 
   /** @internal Marks a fault as seen, now or in advance, so that it is no unhandled rejection. */
   observe(): void {
-    this.then(undefined, ignore);
+    // A flag, as a promise reaction could never be taken off a long-lived task.
+    if (this.state === undefined) (this.#extras ??= {}).observed = true;
+    else if (this.state !== 'succeeded') this.then(undefined, ignore);
+  }
+
+  /** @internal Gone once the task has stopped. */
+  get work(): Work | undefined {
+    return this.#work;
+  }
+
+  /** @internal */
+  get isStopped(): boolean {
+    return this.state !== undefined && this.#extras?.onStopped === undefined;
   }
 
   /** @internal See `Work.obstacle`. */
   obstacle(): string | undefined {
     if (this.state !== undefined) return undefined;
-    return this.#work ? this.#work.obstacle() : 'only the event loop of the blocked thread can complete it';
+    return this.#work ? this.#work.obstacle() : NEEDS_EVENT_LOOP;
   }
 
   /** @internal Calls `listener` synchronously, even on a blocked thread. It must not throw. Returns its remover. */
@@ -195,7 +227,7 @@ export class Task<T> extends PromiseBase<T> {
   #transition(state: FinalStatus, outcome: unknown): void {
     this.state = state;
     this.outcome = outcome;
-    if (state === 'canceled') this.observe();
+    if (state !== 'succeeded' && (state === 'canceled' || this.#extras?.observed)) this.observe();
     (state === 'succeeded' ? this.#resolve : this.#reject)?.(outcome as never);
     this.#resolve = this.#reject = undefined;
   }
@@ -220,4 +252,9 @@ export function settledTask<T>(state: FinalStatus, outcome: unknown): Task<T> {
   const task = new Task<T>();
   task.settle(state, outcome);
   return task;
+}
+
+/** @internal By brand, as the task may come from another copy of the library. */
+export function isTask(value: unknown): value is Task<unknown> {
+  return typeof value === 'object' && value !== null && BRAND in value;
 }

@@ -1,0 +1,185 @@
+import { now } from '../platform/index.js';
+import { getPump } from '../transport/pump.js';
+import { abortError } from './abort.js';
+import { cascade, hasScheduled } from './schedule.js';
+import { findObstacle, forwardPoll, type CompositeWork, type Needs } from './survey.js';
+import { Task, type FinalStatus } from './task.js';
+
+/** Up to this many tasks, the parts are surveyed whenever asked. More get a small share of the thread's time. */
+const SMALL = 32;
+const REST_PER_SURVEY = 50;
+
+/** @internal What must happen to the parts for the task to get on: all settle, any settles, or all stop. */
+export type Goal = 'all' | 'any' | 'stopped';
+
+/**
+ * @internal An owned part is canceled with the task, and the task stops after it. A shared one is left running.
+ * The fault of either counts as seen; that of a part which is only peeked at does not.
+ */
+export type Tie = 'own' | 'share' | 'peek';
+
+interface Link {
+  readonly owned: boolean;
+  unsubscribe?: () => void;
+}
+
+/**
+ * @internal The work behind a task that is made of other tasks. When it ends, however it ends, it lets go of its
+ * parts and cancels those it owns; it has stopped when they have.
+ */
+export class Composite<T> implements CompositeWork {
+  readonly task = new Task<T>(this);
+  started = true;
+  /** Hears that the task is complete, before the parts are canceled. */
+  onEnd: ((reason: () => unknown) => void) | undefined;
+  /** Hears that the last part which outlived its task has stopped. */
+  onQuiet: (() => void) | undefined;
+
+  readonly #goal: Goal;
+  readonly #pending = new Map<Task<unknown>, Link>();
+  /** Parts that are complete, but whose work goes on. */
+  #lingering: Set<Task<unknown>> | undefined;
+  #inUserCode = false;
+  #nextSurvey = 0;
+  #nextPoll = 0;
+
+  constructor(goal: Goal) {
+    this.#goal = goal;
+  }
+
+  get isDone(): boolean {
+    return this.task.state !== undefined;
+  }
+
+  get pendingCount(): number {
+    return this.#pending.size;
+  }
+
+  get isQuiet(): boolean {
+    return this.#pending.size === 0 && !this.#lingering?.size;
+  }
+
+  /** Calls `listener`, perhaps at once, when `part` is complete. A repeat is ignored. */
+  watch<P>(part: Task<P>, listener: (part: Task<P>) => void, tie: Tie = 'own'): void {
+    const owned = tie === 'own';
+    if (tie !== 'peek') part.observe();
+    if (this.#pending.has(part)) return;
+    if (this.isDone) return owned ? this.#abandon(part, this.#reason()) : undefined;
+    const link: Link = { owned };
+    this.#pending.set(part, link);
+    link.unsubscribe = part.onSettled(() =>
+      cascade(() => {
+        if (!this.#pending.delete(part)) return;
+        if (owned) this.outlast(part);
+        listener(part);
+      }),
+    );
+  }
+
+  /** This task has not stopped until `part` has. */
+  outlast(part: Task<unknown>): void {
+    if (part.isStopped) return;
+    const lingering = (this.#lingering ??= new Set());
+    lingering.add(part);
+    this.task.stopLater();
+    part.onStopped(() =>
+      cascade(() => {
+        if (!lingering.delete(part) || lingering.size > 0) return;
+        this.task.markStopped();
+        if (!this.isDone) this.onQuiet?.();
+      }),
+    );
+  }
+
+  /** Runs code of the user's that this task cannot finish without, so that blocking on it from there is caught. */
+  call<R>(fn: () => R): R {
+    const outer = this.#inUserCode;
+    this.#inUserCode = true;
+    try {
+      return fn();
+    } finally {
+      this.#inUserCode = outer;
+    }
+  }
+
+  finish(state: FinalStatus, outcome: unknown): void {
+    if (this.isDone) return;
+    const parts = this.#release();
+    this.task.settle(state, outcome);
+    this.#end(parts);
+  }
+
+  /** Ends the way that `part` has. */
+  readonly finishAs = (part: Task<unknown>): void => this.finish(part.state as FinalStatus, part.outcome);
+
+  cancel(): void {
+    if (this.task.state === 'canceled') this.#end(this.#release());
+  }
+
+  hasStarted(): boolean {
+    return this.started;
+  }
+
+  needs(): Needs {
+    const lingering = this.isDone || this.#goal === 'stopped' ? this.#lingering : undefined;
+    return {
+      tasks: lingering ? [...this.#pending.keys(), ...lingering].values() : this.#pending.keys(),
+      any: this.#goal === 'any' && !this.isDone,
+      obstacle: this.#inUserCode ? 'it waits for the function that is blocking on it' : undefined,
+    };
+  }
+
+  obstacle(): string | undefined {
+    // What is scheduled may change what is waited for.
+    if (hasScheduled()) return undefined;
+    const start = now();
+    if (start < this.#nextSurvey) return undefined;
+    const { obstacle, size } = findObstacle(this);
+    if (obstacle === undefined && size > SMALL) {
+      const rest = restAfter(start);
+      this.#nextSurvey = now() + rest;
+      // Without a timer, the thread could fall asleep on an answer that has gone stale.
+      getPump().timers.start(rest, () => {});
+    }
+    return obstacle;
+  }
+
+  onPoll(): void {
+    const start = now();
+    if (start >= this.#nextPoll && forwardPoll(this) > SMALL) this.#nextPoll = now() + restAfter(start);
+  }
+
+  /** Lets go of the pending parts, and returns those it owns. */
+  #release(): Task<unknown>[] {
+    const owned: Task<unknown>[] = [];
+    for (const [part, link] of this.#pending) {
+      link.unsubscribe?.();
+      if (link.owned) owned.push(part);
+    }
+    this.#pending.clear();
+    for (const part of owned) this.outlast(part);
+    return owned;
+  }
+
+  #end(parts: Task<unknown>[]): void {
+    let reason: unknown;
+    const getReason = (): unknown => (reason ??= this.#reason());
+    this.onEnd?.(getReason);
+    this.onEnd = this.onQuiet = undefined;
+    // Last first: canceling a running call frees its thread for a queued one that is about to be canceled too.
+    for (const part of parts.reverse()) cascade(() => part.cancel(getReason()));
+  }
+
+  #abandon(part: Task<unknown>, reason: unknown): void {
+    this.outlast(part);
+    part.cancel(reason);
+  }
+
+  #reason(): unknown {
+    return this.task.state === 'canceled' ? this.task.outcome : abortError('The result is no longer needed.');
+  }
+}
+
+function restAfter(start: number): number {
+  return Math.max(10, (now() - start) * REST_PER_SURVEY);
+}

@@ -1,0 +1,54 @@
+import { checkFunction, checkOptions, show } from '../options.js';
+import { captureScope } from '../platform/index.js';
+import { abortError } from './abort.js';
+import { Composite } from './composite.js';
+import { attempt } from './from.js';
+import { schedule } from './schedule.js';
+import type { FinalStatus, Task } from './task.js';
+
+export interface ContinueOptions {
+  /** The statuses after which the continuation runs. Default: all three. */
+  on?: FinalStatus | readonly FinalStatus[];
+}
+
+const FINAL: readonly unknown[] = ['succeeded', 'faulted', 'canceled'];
+
+function checkFilter(options: ContinueOptions): readonly unknown[] {
+  checkOptions('continueWith', options, ['on']);
+  const statuses = options.on === undefined ? FINAL : [options.on].flat();
+  if (statuses.length === 0) throw new RangeError('on must name at least one status, but is empty.');
+  for (const status of statuses) {
+    if (FINAL.includes(status)) continue;
+    throw new TypeError(`on must be 'succeeded', 'faulted', 'canceled' or a list of them, but has ${show(status)}.`);
+  }
+  return statuses;
+}
+
+/** @internal See `Task.continueWith`. */
+export function continueWith<T, R>(
+  antecedent: Task<T>,
+  fn: (task: Task<T>) => R,
+  options?: ContinueOptions,
+): Task<Awaited<R>> {
+  checkFunction('The continuation', fn);
+  const statuses = options === undefined ? FINAL : checkFilter(options);
+  const scope = captureScope();
+  const work = new Composite<Awaited<R>>('all');
+  const run = (): void => {
+    if (work.isDone) return;
+    work.started = true;
+    work.watch(
+      work.call(() => attempt(() => scope.run(() => fn(antecedent)))),
+      work.finishAs,
+    );
+  };
+  const onComplete = (): void => {
+    if (statuses.includes(antecedent.state)) return schedule(run);
+    const reason = abortError(`The continuation does not run after a task that is '${antecedent.state}'.`);
+    if (antecedent.state !== 'succeeded') Object.assign(reason, { cause: antecedent.outcome });
+    work.finish('canceled', reason);
+  };
+  work.started = false;
+  work.watch(antecedent, onComplete, 'share');
+  return work.task;
+}

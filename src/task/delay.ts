@@ -1,0 +1,24 @@
+import { checkDuration, checkOptions, checkSignal } from '../options.js';
+import { getPump } from '../transport/pump.js';
+import { cancelOnAbort, type SignalOptions } from './signal.js';
+import { Task } from './task.js';
+
+/**
+ * A task that succeeds after `ms` milliseconds, even on a blocked thread. `signal` cancels it.
+ *
+ * @example
+ * await Task.delay(100, { signal });
+ */
+export function delay(ms: number, options: SignalOptions = {}): Task<void> {
+  checkDuration('The delay', ms);
+  checkOptions('Task.delay', options, ['signal']);
+  const signal = checkSignal('signal', options.signal);
+  const { timers } = getPump();
+  const task = new Task<void>({
+    obstacle: () => (ms === Infinity && signal === undefined ? 'it is a delay without end' : undefined),
+    cancel: () => timers.cancel(timer),
+  });
+  const timer = ms === Infinity ? undefined : timers.start(ms, () => task.settle('succeeded', undefined), true);
+  cancelOnAbort(task, signal);
+  return task;
+}

@@ -1,0 +1,76 @@
+import { NEEDS_EVENT_LOOP, type Task, type Work } from './task.js';
+
+/** @internal What a task that is made of other tasks is waiting for. */
+export interface Needs {
+  readonly tasks: Iterator<Task<unknown>>;
+  /** Whether one of them is enough to make progress. */
+  readonly any: boolean;
+  /** An obstacle of its own. */
+  readonly obstacle: string | undefined;
+}
+
+/** @internal */
+export interface CompositeWork extends Work {
+  needs(): Needs;
+}
+
+interface Visit {
+  readonly work: Work;
+  readonly needs: Needs;
+  obstacle: string | undefined;
+  decided: boolean;
+}
+
+const CYCLE = 'it waits for itself';
+
+function isComposite(work: Work): work is CompositeWork {
+  return 'needs' in work;
+}
+
+/**
+ * @internal Finds what keeps `root` from finishing on a blocked thread, and counts the tasks it looked at.
+ * It keeps its own stack, because a chain of continuations can be of any length.
+ */
+export function findObstacle(root: CompositeWork): { obstacle: string | undefined; size: number } {
+  const known = new Map<Work, string | undefined>();
+  const stack: Visit[] = [];
+  const enter = (work: CompositeWork): void => {
+    const needs = work.needs();
+    known.set(work, CYCLE);
+    stack.push({ work, needs, obstacle: needs.obstacle, decided: needs.obstacle !== undefined });
+  };
+  const learn = (visit: Visit, obstacle: string | undefined): void => {
+    visit.obstacle = obstacle;
+    visit.decided = visit.needs.any === (obstacle === undefined);
+  };
+  enter(root);
+  for (let size = 0; ; size++) {
+    const visit = stack[stack.length - 1];
+    const next = visit.decided ? undefined : visit.needs.tasks.next();
+    if (next === undefined || next.done) {
+      stack.pop();
+      if (stack.length === 0) return { obstacle: visit.obstacle, size };
+      known.set(visit.work, visit.obstacle);
+      learn(stack[stack.length - 1], visit.obstacle);
+      continue;
+    }
+    const { work, isStopped } = next.value;
+    if (isStopped) learn(visit, undefined);
+    else if (work === undefined) learn(visit, NEEDS_EVENT_LOOP);
+    else if (!isComposite(work)) learn(visit, work.obstacle());
+    else if (known.has(work)) learn(visit, known.get(work));
+    else enter(work);
+  }
+}
+
+/** @internal Tells all the work under `root` that it is being polled, and counts the tasks it looked at. */
+export function forwardPoll(root: CompositeWork): number {
+  const works = new Set<Work>([root]);
+  for (const work of works) {
+    if (!isComposite(work)) continue;
+    const { tasks } = work.needs();
+    for (let next = tasks.next(); !next.done; next = tasks.next()) if (next.value.work) works.add(next.value.work);
+  }
+  for (const work of works) if (!isComposite(work)) work.onPoll?.();
+  return works.size;
+}

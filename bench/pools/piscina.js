@@ -1,0 +1,14 @@
+import Piscina from 'piscina';
+import { threadFile } from '../lib/pools.js';
+
+export function open(threads, options) {
+  const filename = threadFile('one-argument').href;
+  const pool = new Piscina({ filename, minThreads: threads, maxThreads: threads, ...options });
+  const mover = threadFile('piscina-move').href;
+  return {
+    add: (a, b) => pool.run([a, b], { name: 'add' }),
+    echo: (value) => pool.run(value, { name: 'echo' }),
+    hash: (seed, blocks) => pool.run([seed, blocks], { name: 'hash' }),
+    move: (bytes) => pool.run(bytes, { filename: mover, transferList: [bytes.buffer] }),
+  };
+}

@@ -1,0 +1,14 @@
+import Tinypool from 'tinypool';
+import { threadFile } from '../lib/pools.js';
+
+export function open(threads) {
+  const filename = threadFile('one-argument').href;
+  const pool = new Tinypool({ filename, minThreads: threads, maxThreads: threads });
+  const mover = threadFile('tinypool-move').href;
+  return {
+    add: (a, b) => pool.run([a, b], { name: 'add' }),
+    echo: (value) => pool.run(value, { name: 'echo' }),
+    hash: (seed, blocks) => pool.run([seed, blocks], { name: 'hash' }),
+    move: (bytes) => pool.run(bytes, { filename: mover, transferList: [bytes.buffer] }),
+  };
+}

@@ -1,0 +1,8 @@
+import { parentPort } from 'node:worker_threads';
+import { add, echo, hash } from './offthread.js';
+
+const functions = { add, echo, hash, move: echo };
+
+parentPort.on('message', ([name, a, b]) => {
+  parentPort.postMessage(functions[name](a, b), name === 'move' ? [a.buffer] : undefined);
+});

@@ -1,0 +1,6 @@
+// For the pools that pass a function a single argument.
+import { hash as hashBlocks } from './hash.js';
+
+export const add = ([a, b]) => a + b;
+export const echo = (value) => value;
+export const hash = ([seed, blocks]) => hashBlocks(seed, blocks);

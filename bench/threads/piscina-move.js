@@ -1,0 +1,3 @@
+import Piscina from 'piscina';
+
+export default (bytes) => Piscina.move(bytes);

@@ -2,7 +2,7 @@ import { InvalidOperationError } from '../errors.js';
 import { hasSharedMemory } from '../platform/index.js';
 import { atomics } from './atomics.js';
 
-/** Places on the board. Place 0 holds the identity counter. */
+/** Places on the board. Place 0 holds the counters of identities and deaths. */
 export const PLACES = 1024;
 
 // A place is one cache line.
@@ -10,6 +10,7 @@ const STRIDE = 16;
 const BELL = 0;
 const IDENTITY = 1;
 const PARENT = 2;
+const DEATHS = 3;
 
 const AWAKE = 0;
 const ASLEEP = 1;
@@ -53,6 +54,7 @@ export class Board {
     if (!this.isAlive(identity)) return;
     atomics.store(words, placeOf(identity) * STRIDE + PARENT, 0);
     atomics.store(words, placeOf(identity) * STRIDE + IDENTITY, 0);
+    atomics.add(words, DEATHS, 1);
     for (let at = STRIDE; at < words.length; at += STRIDE) {
       const other = atomics.load(words, at + IDENTITY);
       if (other === 0) continue;
@@ -61,6 +63,11 @@ export class Board {
       atomics.store(words, at + BELL, AWAKE);
       atomics.notify(words, at + BELL);
     }
+  }
+
+  /** Changes each time a thread is struck. */
+  get deaths(): number {
+    return atomics.load(this.#words, DEATHS);
   }
 
   isAlive(identity: number): boolean {

@@ -101,6 +101,11 @@ export class Pump {
     this.#patrol(now());
   }
 
+  /** Looks for dead threads, for code that waits without serving the sources. */
+  patrol(): void {
+    this.#patrol(now());
+  }
+
   /**
    * Blocks until `isDone()` or the timeout, serving every source and timer meanwhile. Returns whether it is done.
    * With `help`, a pool thread also runs the calls it may be waiting for.

@@ -8,3 +8,5 @@ export type { TaskScope } from './task/scope.js';
 export type { FinalStatus, Settled, TaskStatus } from './task/task.js';
 export type { WaitOptions } from './task/wait.js';
 export type { Completed } from './task/when-any.js';
+export { registerClass } from './wire/registry.js';
+export { transfer } from './wire/transfer.js';

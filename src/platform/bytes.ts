@@ -1,0 +1,77 @@
+// The fastest way each runtime has to move text and bytes. Found by trying, so one file serves them all.
+
+type Write = (this: Uint8Array, text: string, at: number, size: number) => number;
+type Slice = (this: Uint8Array, start: number, end: number) => string;
+type NativeText = Record<'latin1Write' | 'ucs2Write', Write> & Record<'latin1Slice' | 'ucs2Slice', Slice>;
+
+const NodeBuffer = /* @__PURE__ */ (() => globalThis.Buffer as typeof Buffer | undefined)();
+const native = /* @__PURE__ */ findNativeText();
+
+export const isBigEndian = /* @__PURE__ */ (() => new Uint8Array(Uint16Array.of(1).buffer)[0] === 0)();
+
+/** Buffer's undocumented methods, if they work on a plain Uint8Array and keep a lone surrogate. */
+function findNativeText(): NativeText | undefined {
+  try {
+    const { latin1Write, ucs2Write, latin1Slice, ucs2Slice } = NodeBuffer!.prototype as NativeText;
+    const probe = new Uint8Array(6);
+    latin1Write.call(probe, '\x80', 1, 1);
+    ucs2Write.call(probe, '\ufeff\ud800', 2, 4);
+    const works = latin1Slice.call(probe, 1, 2) + ucs2Slice.call(probe, 2, 6) === '\x80\ufeff\ud800';
+    return works ? { latin1Write, ucs2Write, latin1Slice, ucs2Slice } : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Writes one byte for each code unit, or two (little-endian) if `wide`. */
+export function writeText(bytes: Uint8Array, at: number, text: string, wide: boolean): void {
+  const { length } = text;
+  if (native !== undefined && length > 24) {
+    if (wide) native.ucs2Write.call(bytes, text, at, length * 2);
+    else native.latin1Write.call(bytes, text, at, length);
+    return;
+  }
+  for (let i = 0; i < length; i++) {
+    const unit = text.charCodeAt(i);
+    bytes[at++] = unit;
+    if (wide) bytes[at++] = unit >> 8;
+  }
+}
+
+export function readText(bytes: Uint8Array, at: number, end: number, wide: boolean): string {
+  if (native !== undefined) {
+    return wide ? native.ucs2Slice.call(bytes, at, end) : native.latin1Slice.call(bytes, at, end);
+  }
+  // TextDecoder will not do: it refuses shared memory, mends lone surrogates and has no true Latin-1.
+  let text = '';
+  while (at < end) {
+    const units: number[] = [];
+    while (at < end && units.length < 4096) units.push(wide ? bytes[at++] | (bytes[at++] << 8) : bytes[at++]);
+    text += String.fromCharCode.apply(null, units);
+  }
+  return text;
+}
+
+/** A new ArrayBuffer that holds exactly these bytes. */
+export function copyBytes(bytes: Uint8Array): ArrayBuffer {
+  const { length } = bytes;
+  const copy = NodeBuffer && length >= 32_768 ? NodeBuffer.allocUnsafeSlow(length) : new Uint8Array(length);
+  copy.set(bytes);
+  return copy.buffer as ArrayBuffer;
+}
+
+export function isBuffer(value: unknown): boolean {
+  return NodeBuffer !== undefined && NodeBuffer.isBuffer(value);
+}
+
+/** A Buffer over that memory, or a Uint8Array in a runtime that has no Buffer. */
+export function bufferOver(memory: ArrayBufferLike, offset: number, length: number | undefined): Uint8Array {
+  return NodeBuffer ? NodeBuffer.from(memory, offset, length) : new Uint8Array(memory, offset, length);
+}
+
+/** Whether the runtime would throw rather than detach it, as Node 21+ does for its Buffer pool. Node 20 copies. */
+export function isPinned(memory: object): boolean {
+  const threads = globalThis.process?.getBuiltinModule?.('node:worker_threads') as
+    { isMarkedAsUntransferable?(value: object): boolean } | undefined;
+  return threads?.isMarkedAsUntransferable?.(memory) === true;
+}

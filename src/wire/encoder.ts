@@ -1,0 +1,117 @@
+import { SerializationError } from '../errors.js';
+import type { LiveWriter } from './format.js';
+import { rooted } from './refusal.js';
+import { marks, takeMarks } from './transfer.js';
+import { Writer } from './writer.js';
+
+const INITIAL_BYTES = 8192;
+const KEPT_BYTES = 2_200_000;
+const KEPT_ENCODERS = 4;
+
+/** More than one, because a getter may make a call while its object is being encoded. */
+const free: Encoder[] = [];
+
+/** Writes one message: `take`, write, `commit`, copy the bytes out, `release`. */
+export class Encoder extends Writer {
+  static take(): Encoder {
+    return free.pop() ?? new Encoder(INITIAL_BYTES);
+  }
+
+  release(): void {
+    this.length = 0;
+    this.portable = this.moveLarge = false;
+    this.items = this.transfers = this.moves = undefined;
+    if (this.capacity > KEPT_BYTES) this.resize(INITIAL_BYTES);
+    if (free.length < KEPT_ENCODERS) free.push(this);
+  }
+
+  /** `root` starts the path in an error. If it throws, it has written nothing. */
+  value(value: unknown, root: string): void {
+    const { length } = this;
+    const undo = this.items === undefined && this.moves === undefined ? undefined : this.sideCheckpoint();
+    try {
+      this.whole(value);
+    } catch (error) {
+      this.abandon(length, undo, [value]);
+      throw rooted(error, root);
+    }
+    this.finish();
+  }
+
+  /** An object that several arguments refer to arrives as one object. */
+  args(list: readonly unknown[], live?: LiveWriter): void {
+    const { length } = this;
+    const undo = this.items === undefined && this.moves === undefined ? undefined : this.sideCheckpoint();
+    let i = 0;
+    this.live = live;
+    try {
+      this.uint(list.length);
+      for (; i < list.length; i++) this.whole(list[i]);
+    } catch (error) {
+      this.abandon(length, undo, list);
+      throw rooted(error, `args[${i}]`);
+    }
+    this.live = undefined;
+    this.finish();
+  }
+
+  /** Never throws, and gives `commit` no cause to. Read it with `value()`. */
+  thrown(value: unknown): void {
+    this.mayMove = false;
+    try {
+      this.value(value, 'thrown');
+    } catch (cause) {
+      const reason = cause instanceof Error && typeof cause.message === 'string' ? cause.message : 'a getter threw.';
+      this.value(new SerializationError(`The function threw a value that cannot be sent: ${reason}`), 'thrown');
+    }
+    this.mayMove = true;
+  }
+
+  /** Detaches what was marked for transfer. Until now, a call that fails or is refused has lost nothing. */
+  commit(): void {
+    if (this.moves !== undefined) this.move(this.moves);
+  }
+
+  move(moves: Map<object, number>): void {
+    this.moves = undefined;
+    const sources = [...moves.keys()];
+    let moved: object[];
+    try {
+      moved = structuredClone(sources, { transfer: sources as Transferable[] });
+    } catch (cause) {
+      const message = 'transfer() was given something that cannot be moved. List only buffers and ports still in use.';
+      throw new SerializationError(message, { cause });
+    }
+    sources.forEach((source, i) => {
+      const index = moves.get(source)!;
+      if (index >= 0) (this.transfers ??= []).push((this.items![index] = moved[i]));
+    });
+  }
+
+  finish(): void {
+    // As with postMessage, a listed buffer is detached even if the value does not hold it.
+    if (marks.count > 0) {
+      for (const thing of takeMarks(this.seen)) {
+        if (this.mayMove && !this.portable && !this.moves?.has(thing)) (this.moves ??= new Map()).set(thing, -1);
+      }
+    }
+    this.forget();
+  }
+
+  /** Returns a function that takes back what is added to the side lists from now on. */
+  sideCheckpoint(): () => void {
+    const [items, transfers, moves] = [this.items?.slice(), this.transfers?.slice(), this.moves && new Map(this.moves)];
+    return () => Object.assign(this, { items, transfers, moves });
+  }
+
+  abandon(length: number, undo: (() => void) | undefined, roots: readonly unknown[]): void {
+    takeMarks(roots);
+    takeMarks(this.seen);
+    this.forget();
+    this.length = length;
+    this.depth = this.levelsAbove = this.open.length = 0;
+    this.lenient = false;
+    this.live = this.later = this.items = this.transfers = this.moves = undefined;
+    undo?.();
+  }
+}

@@ -1,0 +1,61 @@
+import { errorPrototypes } from './error-classes.js';
+import type { Properties } from './format.js';
+
+/** What a prototype says about its instances. */
+export interface Kind {
+  /**
+   * A name from `BUILT_IN`; or `Error`; `Host`, which belongs to the runtime; `Handle`, which stands for something
+   * going on in this thread; `Data`, for the rest.
+   */
+  readonly type: string;
+  /** The class's name, for messages. */
+  readonly name: string;
+  /** For an error, the nearest class that the other side has too. */
+  readonly base?: string;
+  /** It may keep state where no copy can reach. */
+  readonly secretive?: boolean;
+}
+
+const BUILT_IN =
+  /^(Map|Set|Date|RegExp|Boolean|Number|String|BigInt|(Shared)?ArrayBuffer|URL|URLSearchParams|DOMException)$/;
+const PLAIN: Kind = { type: 'Data', name: 'Object' };
+const kinds = /* @__PURE__ */ new WeakMap<object, Kind>();
+
+export function kindOf(prototype: object | null): Kind {
+  if (prototype === null) return PLAIN;
+  let kind = kinds.get(prototype);
+  if (kind === undefined) kinds.set(prototype, (kind = classify(prototype)));
+  return kind;
+}
+
+/** Goes by names rather than `instanceof`, so a value from another realm or copy of the library is known too. */
+function classify(prototype: object): Kind {
+  const parent = Object.getPrototypeOf(prototype) as object | null;
+  const inherited = kindOf(parent);
+  const own = (key: PropertyKey) => Object.getOwnPropertyDescriptor(prototype, key);
+  const Class: unknown = own('constructor')?.value;
+  const source = typeof Class === 'function' ? Function.prototype.toString.call(Class) : '';
+  const isNative = /^function [\w$]*\(\) \{\s*\[native code\]/.test(source);
+  // The standards give their classes a read-only tag, and Node follows them in those it writes in JavaScript.
+  const tagged = own(Symbol.toStringTag);
+  const tag = tagged?.writable === false && typeof tagged.value === 'string' ? tagged.value : '';
+  const className: unknown = source && Object.getOwnPropertyDescriptor(Class, 'name')?.value;
+  const name = tag || (typeof className === 'string' && className) || inherited.name;
+
+  if (isNative && parent === null) return PLAIN;
+  if ((isNative || tag) && BUILT_IN.test(name)) {
+    return name === 'DOMException' ? { type: 'Error', name, base: name } : { type: name, name };
+  }
+  for (const [base, known] of errorPrototypes()) {
+    const isOurs = inherited.base === 'OffthreadError' || (base === 'OffthreadError' && inherited.base === 'Error');
+    if (known === prototype || (base === name && (isNative || isOurs))) return { type: 'Error', name, base };
+  }
+  // Classes of the user's own extend EventTarget, and their fields are data.
+  if (inherited.type !== 'Data' && inherited.type !== 'Handle') return { ...inherited, name };
+  if (name !== 'EventTarget' && (isNative || (tag && tag in globalThis))) return { type: 'Host', name };
+
+  const has = (key: string): boolean => key in prototype && typeof (prototype as Properties)[key] === 'function';
+  const isHandle = has('then') || (has('ref') && has('unref')) || (has('pipe') && has('on'));
+  const secretive = inherited.secretive || isNative || tag !== '' || /\bthis\.#/.test(source);
+  return { type: isHandle ? 'Handle' : 'Data', name, secretive };
+}

@@ -1,0 +1,102 @@
+import { writeText } from '../platform/bytes.js';
+import { MAX_BYTES } from './format.js';
+import { tooLarge } from './refusal.js';
+
+/** Takes constant time on a string that the engine stores in single bytes. */
+const WIDE = /[\u0100-\uffff]/;
+
+/** A growing run of bytes. */
+export class Output {
+  bytes: Uint8Array<ArrayBuffer>;
+  words: Int32Array<ArrayBuffer>;
+  view: DataView;
+  /** `bytes.length`, which is quicker to read from here. */
+  capacity: number;
+  length = 0;
+
+  constructor(capacity: number) {
+    this.bytes = new Uint8Array(capacity);
+    this.words = new Int32Array(this.bytes.buffer);
+    this.view = new DataView(this.bytes.buffer);
+    this.capacity = capacity;
+  }
+
+  /** Makes room for `size` more bytes, and returns where they start. */
+  reserve(size: number): number {
+    if (this.length + size > this.capacity) this.grow(this.length + size);
+    return this.length;
+  }
+
+  grow(needed: number): void {
+    if (needed > MAX_BYTES) throw tooLarge('1 GiB for one call or result');
+    // The slack saves a second copy for the few bytes that follow a large payload.
+    this.resize(Math.min(MAX_BYTES, Math.max(this.capacity * 2, (needed + 4096) & ~7)));
+  }
+
+  resize(capacity: number): void {
+    const bytes = new Uint8Array(capacity);
+    bytes.set(this.bytes.subarray(0, this.length));
+    this.bytes = bytes;
+    this.words = new Int32Array(bytes.buffer);
+    this.view = new DataView(bytes.buffer);
+    this.capacity = capacity;
+  }
+
+  byte(byte: number): void {
+    const at = this.reserve(1);
+    this.bytes[at] = byte;
+    this.length = at + 1;
+  }
+
+  /** 0 to 2^32 - 1, seven bits to a byte. */
+  uint(n: number): void {
+    let at = this.reserve(5);
+    const { bytes } = this;
+    for (; n > 127; n >>>= 7) bytes[at++] = n | 128;
+    bytes[at] = n;
+    this.length = at + 1;
+  }
+
+  string(text: string): void {
+    const count = text.length;
+    if (count <= 24) {
+      const at = this.reserve(25) + 1;
+      const { bytes } = this;
+      let bits = 0;
+      for (let i = 0; i < count; i++) {
+        const unit = text.charCodeAt(i);
+        bits |= unit;
+        bytes[at + i] = unit;
+      }
+      if (bits < 256) {
+        bytes[at - 1] = count * 2;
+        this.length = at + count;
+        return;
+      }
+    }
+    this.longString(text);
+  }
+
+  longString(text: string): void {
+    const wide = WIDE.test(text);
+    this.uint(text.length * 2 + (wide ? 1 : 0));
+    if (wide) this.align(2);
+    const size = wide ? text.length * 2 : text.length;
+    const at = this.reserve(size);
+    writeText(this.bytes, at, text, wide);
+    this.length = at + size;
+  }
+
+  binary(payload: Uint8Array): void {
+    this.reserve(payload.length + 12);
+    this.uint(payload.length);
+    this.align(8);
+    this.bytes.set(payload, this.length);
+    this.length += payload.length;
+  }
+
+  /** Pads with zeros: what an earlier message left here must not travel. */
+  align(size: number): void {
+    while (this.length & (size - 1)) this.byte(0);
+  }
+}

@@ -1,0 +1,193 @@
+// Every value that is not a common primitive, a shaped record or a dense array.
+// What a built-in throws at bad input here, the decoder turns into a SerializationError.
+import { SerializationError } from '../errors.js';
+import { bufferOver, copyBytes, isBigEndian } from '../platform/bytes.js';
+import type { Decoder } from './decoder.js';
+import { errorPrototypes } from './error-classes.js';
+import { BIG_ENDIAN, FIRST_WIDE_VIEW, isIndexLike, VIEWS, type Properties } from './format.js';
+import { malformed } from './refusal.js';
+import { registry } from './registry.js';
+import * as Tag from './tags.js';
+
+/** A container whose body is still to be read. */
+export interface Shell {
+  readonly tag: number;
+  readonly value: object;
+  readonly lenient: boolean;
+}
+
+const LAST_INDEX = 4_294_967_294;
+/** Resizable buffers reserve address space, and one mapping each, whatever they hold: 1 TiB, and 64 MiB at least. */
+const MAX_RESERVED = 1_099_511_627_776;
+const MIN_RESERVED = 67_108_864;
+
+export function readOther(decoder: Decoder, tag: number): unknown {
+  const { seen } = decoder;
+  if (tag === Tag.Big) {
+    const digits = decoder.string();
+    return digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+  }
+  if (tag === Tag.Seen) return seen[decoder.uint()] ?? fail();
+
+  const id = seen.push(undefined) - 1;
+  if (tag === Tag.Packed || tag === Tag.Live) return (seen[id] = readStandIn(decoder, tag));
+
+  const isLater = tag === Tag.Later;
+  if (isLater) tag = decoder.byte();
+  const className = tag === Tag.Instance ? decoder.string() : undefined;
+  if (className !== undefined) tag = decoder.byte();
+  const lenient = decoder.lenient || tag === Tag.Error;
+  const prototype = className === undefined ? undefined : registry.prototypes.get(className);
+  if (className !== undefined && prototype === undefined && !lenient) {
+    throw new SerializationError(
+      `An instance of ${className} arrived where that class is not registered. Call registerClass on both sides.`,
+    );
+  }
+
+  let value: object;
+  if (tag === Tag.Record) {
+    value = prototype === undefined ? {} : (Object.create(prototype) as object);
+  } else {
+    value = readHead(decoder, tag);
+    if (prototype !== undefined) Object.setPrototypeOf(value, prototype);
+  }
+  seen[id] = value;
+  if (className !== undefined || (tag >= Tag.Record && tag <= Tag.Error)) {
+    if (isLater) (decoder.later ??= []).push({ tag, value, lenient });
+    else readBody(decoder, { tag, value, lenient });
+  }
+  return value;
+}
+
+function readStandIn(decoder: Decoder, tag: number): unknown {
+  if (tag === Tag.Live) {
+    const descriptor = decoder.whole();
+    return Array.isArray(descriptor) && decoder.live ? decoder.live.revive(descriptor) : fail();
+  }
+  if (decoder.portable) fail();
+  const typeName = decoder.string();
+  const revive = registry.revivers.get(typeName);
+  if (revive !== undefined) return revive(decoder.whole());
+  throw new SerializationError(`An offthread ${typeName} arrived on a thread that has not loaded it. Import it there.`);
+}
+
+/** Never an object that the bytes could have had a hand in before: its prototype may be about to be set. */
+function readHead(decoder: Decoder, tag: number): object {
+  switch (tag) {
+    case Tag.Sparse:
+      return emptyArray(decoder, decoder.uint());
+    case Tag.Map:
+      return new Map();
+    case Tag.Set:
+      return new Set();
+    case Tag.Error:
+      return emptyError(decoder, decoder.string());
+    case Tag.Date:
+      return new Date(readNumber(decoder));
+    case Tag.RegExp:
+      return new RegExp(decoder.string(), decoder.string());
+    case Tag.Boxed: {
+      const primitive = decoder.read() ?? fail();
+      return Object(primitive) === primitive ? fail() : (Object(primitive) as object);
+    }
+    case Tag.Url:
+      return new URL(decoder.string());
+    case Tag.Query:
+      return new URLSearchParams(decoder.string());
+    case Tag.Bytes:
+      return copyBytes(decoder.binary());
+    case Tag.Resizable: {
+      const maxByteLength = readNumber(decoder);
+      if (!((decoder.reserved += Math.max(maxByteLength, MIN_RESERVED)) <= MAX_RESERVED)) fail();
+      const bytes = decoder.binary();
+      const memory = new ArrayBuffer(bytes.length, { maxByteLength });
+      new Uint8Array(memory).set(bytes);
+      return memory;
+    }
+    case Tag.View:
+      return readView(decoder);
+    case Tag.Item:
+      return (decoder.items?.[decoder.uint()] as object | undefined) ?? fail();
+    default:
+      return fail();
+  }
+}
+
+function readView(decoder: Decoder): object {
+  const byte = decoder.byte();
+  const type = byte & ~BIG_ENDIAN;
+  const name = VIEWS[type] ?? fail();
+  const memory = decoder.read() as ArrayBuffer;
+  const offset = readNumber(decoder);
+  const length = decoder.accept(Tag.Undefined) ? undefined : readNumber(decoder);
+  // Throws unless it is real memory. A typed array would take a number or an object as a size to allocate.
+  new DataView(memory);
+  if (type === 0) return bufferOver(memory, offset, length);
+  const View = (globalThis as unknown as Record<string, typeof DataView | undefined>)[name];
+  if (View === undefined || (type >= FIRST_WIDE_VIEW && (byte !== type) !== isBigEndian)) {
+    const lack = View === undefined ? 'runtime does not have' : 'machine stores in the other byte order';
+    throw new SerializationError(`A ${name} arrived, which this ${lack}. Send an array of numbers instead.`);
+  }
+  return new View(memory, offset, length);
+}
+
+function emptyArray(decoder: Decoder, length: number): unknown[] {
+  const array: unknown[] = [];
+  // Slots for holes cost memory that no bytes stand for, so a message gets only so many.
+  if ((decoder.slots += length) > decoder.end - decoder.start + 65_536) array[LAST_INDEX] = 0;
+  array.length = length;
+  return array;
+}
+
+function emptyError(decoder: Decoder, base: string): Error {
+  const error: Error =
+    base === 'DOMException'
+      ? new DOMException(decoder.string(), decoder.string())
+      : (Object.setPrototypeOf(new Error(), errorPrototypes().get(base) ?? Error.prototype) as Error);
+  delete error.stack;
+  return error;
+}
+
+export function readBody(decoder: Decoder, { tag, value, lenient }: Shell): void {
+  const outer = decoder.lenient;
+  decoder.lenient = lenient;
+  if (tag === Tag.Map) while (!decoder.accept(Tag.End)) Map.prototype.set.call(value, decoder.read(), decoder.read());
+  else if (tag === Tag.Set) while (!decoder.accept(Tag.End)) Set.prototype.add.call(value, decoder.read());
+  else if (tag === Tag.Error) readProperties(decoder, value as Properties, false);
+  readProperties(decoder, value as Properties, true);
+  decoder.lenient = outer;
+}
+
+function readProperties(decoder: Decoder, object: Properties, enumerable: boolean): void {
+  const length = Array.isArray(object) ? object.length : undefined;
+  let isHashed = false;
+  for (let count = 0; !decoder.accept(Tag.End); count++) {
+    const key = decoder.accept(Tag.Text) ? decoder.string() : fail();
+    if (!isHashed && isIndexLike(key) && +key <= LAST_INDEX && +key >= (length ?? count * 4 + 16)) {
+      if (length === undefined) {
+        // For one far index V8 would allocate every slot below it. The farthest makes it use a hash table.
+        object[LAST_INDEX] = 0;
+        delete object[LAST_INDEX];
+        isHashed = true;
+      } else if (String(+key >>> 0) === key) {
+        fail();
+      }
+    }
+    define(object, key, decoder.read(), enumerable);
+  }
+}
+
+/** Makes an own property, and runs no setter: not `__proto__`, and none of a registered class. */
+export function define(object: Properties, key: string, value: unknown, enumerable = true): void {
+  if (enumerable && !(key in object)) object[key] = value;
+  else Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
+}
+
+function readNumber(decoder: Decoder): number {
+  const n = decoder.read();
+  return typeof n === 'number' ? n : fail();
+}
+
+function fail(): never {
+  throw malformed();
+}

@@ -1,0 +1,182 @@
+// Every object that is not a plain record or array.
+import { LIVE, PACK, type Properties } from './format.js';
+import { kindOf, type Kind } from './kinds.js';
+import { cannotCross, notPortable, Refusal } from './refusal.js';
+import { registry } from './registry.js';
+import * as Tag from './tags.js';
+import { beginContainer, endContainer } from './write-containers.js';
+import { takeMove, writeItem, writeMemory, writeView } from './write-memory.js';
+import type { Writer } from './writer.js';
+
+export function writeOther(writer: Writer, value: object, prototype: object | null): void {
+  const kind = kindOf(prototype);
+  const type = Array.isArray(value) ? 'Array' : ArrayBuffer.isView(value) ? 'View' : kind.type;
+  const registered = prototype === null ? undefined : registry.names.get(prototype);
+
+  if (type === 'Data' || type === 'Host' || type === 'Handle' || typeof value === 'function') {
+    if (writeStandIn(writer, value, kind)) return;
+    if (typeof value === 'function') throw cannotCross('a function', 'Send the data it needs in its place.');
+    if (type === 'Host' || (registered === undefined && !isData(value, kind))) return writeHost(writer, value, kind);
+    if (registered === undefined) return writer.record(value as Properties);
+  }
+  if (type === 'SharedArrayBuffer') return writeItem(writer, value, 'a SharedArrayBuffer');
+  if (type === 'Array' && registered === undefined) return writer.array(value as unknown[]);
+
+  const hasBody = registered !== undefined || type === 'Map' || type === 'Set' || type === 'Error';
+  if (hasBody) beginContainer(writer);
+  if (registered !== undefined) {
+    writer.byte(Tag.Instance);
+    writer.string(registered);
+  }
+  const start = writer.length;
+  let entries: unknown[] | undefined;
+  try {
+    entries = writeHead(writer, value, type, kind);
+  } catch (error) {
+    // A built-in method has rejected its receiver.
+    if (error instanceof Refusal || (error as Error | undefined)?.name !== 'TypeError') throw error;
+    throw cannotCross(`a detached, proxied or imitated ${kind.name}`);
+  }
+  if (!hasBody) return;
+  let keys = registered !== undefined || type === 'Error' ? Object.keys(value) : [];
+  if (type === 'View' || type === 'String') keys = keys.slice((value as Uint8Array).length);
+  endContainer(writer, writer.bytes[start], value, keys, entries);
+}
+
+/** Writes what one of our own objects, or a live argument, sends in its place. */
+function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
+  const pack = (value as Properties)[PACK];
+  let standIn: unknown;
+  if (typeof pack === 'function') {
+    const [typeName, state] = pack.call(value) as [string, unknown];
+    if (writer.portable) throw notPortable(`an offthread ${typeName}`);
+    writer.byte(Tag.Packed);
+    writer.string(typeName);
+    standIn = state;
+  } else {
+    standIn = writer.live?.claim(value);
+    if (standIn === undefined) {
+      if ((value as Properties)[LIVE] === undefined) return false;
+      throw new Refusal(`is a live ${kind.name}, which works only as an argument of a call. Send its data instead.`);
+    }
+    writer.byte(Tag.Live);
+  }
+  const { lenient } = writer;
+  writer.lenient = false;
+  writer.open.push(value);
+  writer.depth++;
+  writer.whole(standIn);
+  writer.depth--;
+  writer.open.pop();
+  writer.lenient = lenient;
+  return true;
+}
+
+/** Whether a copy of its properties is a fair copy of an instance. */
+function isData(value: object, kind: Kind): boolean {
+  if (kind.type === 'Handle' || Symbol.asyncIterator in value) return false;
+  if (kind.name === 'Object' || Object.keys(value).length > 0) return true;
+  return !kind.secretive && Object.getOwnPropertySymbols(value).length === 0;
+}
+
+/** Leaves it to the runtime, if that can do better than an empty object. */
+function writeHost(writer: Writer, value: object, { type, name }: Kind): void {
+  const what = name === 'Object' ? 'an async iterable' : `an instance of ${name}`;
+  if (takeMove(writer, value)) return writeItem(writer, value, what, true);
+  let copy: unknown;
+  try {
+    if (type !== 'Handle') copy = structuredClone(value);
+  } catch {
+    // Refused below.
+  }
+  if (copy && Object.getPrototypeOf(Object.getPrototypeOf(copy)) !== null) return writeItem(writer, copy, what);
+  if (name !== 'MessagePort') throw cannotCross(what, name === 'Promise' ? 'Await it first.' : undefined);
+  throw writer.portable ? notPortable(what) : new Refusal('is a MessagePort, which can only move. Use transfer(port).');
+}
+
+/** Uses the built-in methods, which a subclass cannot override. Returns the entries for the body, if it has any. */
+function writeHead(writer: Writer, value: object, type: string, kind: Kind): unknown[] | undefined {
+  const entries: unknown[] = [];
+  switch (type) {
+    case 'View':
+      writeView(writer, value as ArrayBufferView);
+      break;
+    case 'ArrayBuffer':
+      writeMemory(writer, value as ArrayBuffer);
+      break;
+    case 'Date':
+      writer.byte(Tag.Date);
+      writer.number(Date.prototype.getTime.call(value));
+      break;
+    case 'Map':
+      writer.byte(Tag.Map);
+      Map.prototype.forEach.call(value, (entry, key) => entries.push(key, entry));
+      return entries;
+    case 'Set':
+      writer.byte(Tag.Set);
+      Set.prototype.forEach.call(value, (member) => entries.push(member));
+      return entries;
+    case 'Error':
+      return writeErrorHead(writer, value as Error, kind.base!);
+    case 'RegExp':
+      writer.byte(Tag.RegExp);
+      writer.string(Reflect.get(RegExp.prototype, 'source', value));
+      writer.string(Reflect.get(RegExp.prototype, 'flags', value));
+      break;
+    case 'URL':
+    case 'URLSearchParams':
+      writer.byte(type === 'URL' ? Tag.Url : Tag.Query);
+      writer.string(String(value));
+      break;
+    case 'Boolean':
+    case 'Number':
+    case 'String':
+    case 'BigInt':
+      writer.byte(Tag.Boxed);
+      writer.write((globalThis[type].prototype.valueOf as () => unknown).call(value));
+      break;
+    case 'Array':
+      writer.byte(Tag.Sparse);
+      writer.uint((value as unknown[]).length);
+      break;
+    default:
+      writer.byte(Tag.Record);
+  }
+  return undefined;
+}
+
+/** Returns the keys to send as not enumerable. */
+function writeErrorHead(writer: Writer, error: Error, base: string): string[] {
+  const peek = (key: string): unknown => {
+    try {
+      return (error as unknown as Properties)[key];
+    } catch {
+      return undefined;
+    }
+  };
+  const hidden = Object.getOwnPropertyNames(error).filter((key) => !{}.propertyIsEnumerable.call(error, key));
+  // What a subclass's prototype supplies would be lost with that prototype.
+  let inherited = ['stack'];
+  writer.byte(Tag.Error);
+  writer.string(base);
+  if (base === 'DOMException') {
+    writer.string(String(peek('message')));
+    writer.string(String(peek('name')));
+  } else {
+    inherited = ['stack', 'message', 'name', 'code', 'cause'];
+  }
+  for (const key of inherited) {
+    if (!Object.hasOwn(error, key) && isSupplied(error, key)) hidden.push(key);
+  }
+  return hidden;
+}
+
+/** Whether the error inherits `key` from a class that the other side may not have. Runs no getter. */
+function isSupplied(error: object, key: string): boolean {
+  let holder = Object.getPrototypeOf(error) as object | null;
+  while (holder !== null && !Object.hasOwn(holder, key)) holder = Object.getPrototypeOf(holder) as object | null;
+  if (holder === null) return false;
+  const { name, base } = kindOf(holder);
+  // Firefox keeps the stack behind a getter on Error.prototype.
+  return name !== base || key === 'stack';
+}

@@ -59,6 +59,10 @@ export class Composite<T> implements CompositeWork {
     return this.#pending.size === 0 && !this.#lingering?.size;
   }
 
+  isWatching(part: Task<unknown>): boolean {
+    return this.#pending.has(part);
+  }
+
   /** Calls `listener`, perhaps at once, when `part` is complete. A repeat is ignored. */
   watch<P>(part: Task<P>, listener: (part: Task<P>) => void, tie: Tie = 'own'): void {
     const owned = tie === 'own';

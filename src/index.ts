@@ -10,3 +10,5 @@ export type { WaitOptions } from './task/wait.js';
 export type { Completed } from './task/when-any.js';
 export { registerClass } from './wire/registry.js';
 export { transfer } from './wire/transfer.js';
+export { AutoResetEvent, CountdownEvent, ManualResetEvent, Mutex, Semaphore, WaitHandle } from './sync/index.js';
+export type { MutexGuard } from './sync/index.js';

@@ -1,0 +1,46 @@
+import { allocate, BODY, HandleState } from './state.js';
+
+const COUNT = BODY;
+const CLOSINGS = BODY + 1;
+
+/** Lets every waiter pass while its count is zero. Under `ManualResetEvent` and `CountdownEvent`. */
+export class Gate extends HandleState {
+  static create(feature: string, count: number): Gate {
+    const gate = new Gate(allocate(feature, CLOSINGS + 1));
+    gate.write(COUNT, count);
+    return gate;
+  }
+
+  get count(): number {
+    return this.read(COUNT);
+  }
+
+  /** Returns the new count. `next` may throw, which changes nothing. */
+  update(next: (count: number) => number): number {
+    return this.latched(() => {
+      const before = this.count;
+      const after = next(before);
+      if (before === 0 && after !== 0) this.write(CLOSINGS, this.read(CLOSINGS) + 1);
+      this.write(COUNT, after);
+      if (before !== 0 && after === 0) this.announce();
+      return after;
+    });
+  }
+
+  /** A gate that has closed since the waiter came was open in between. */
+  admits(ticket: number | undefined): boolean {
+    return this.count === 0 || (ticket !== undefined && ticket !== this.read(CLOSINGS));
+  }
+
+  enqueue(): number {
+    return this.read(CLOSINGS);
+  }
+
+  take(): void {}
+
+  dequeue(): void {}
+
+  isSpent(): boolean {
+    return false;
+  }
+}

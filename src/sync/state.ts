@@ -1,0 +1,144 @@
+import { canBlock, perThread } from '../platform/index.js';
+import { atomics } from '../transport/atomics.js';
+import { PLACES } from '../transport/board.js';
+import { getPump, requireSharedMemory } from '../transport/pump.js';
+
+// The words that every handle begins with. See README.md.
+const LATCH = 0;
+const VERSION = 1;
+/** How many words of the bitmap have ever been used. */
+const WATCHER_WORDS = 2;
+const WATCHERS = 3;
+/** The first word that is a subclass's own. */
+export const BODY = WATCHERS + PLACES / 32;
+
+export const INT32_MAX = 0x7fffffff;
+
+const SPINS_BEFORE_NAP = 40;
+const NAP_MS = 0.05;
+const LONGEST_NAP_MS = 5;
+
+/** What crosses to another thread. The id is needed because two `SharedArrayBuffer`s cannot be compared. */
+export interface Memory {
+  readonly id: string;
+  readonly buffer: SharedArrayBuffer;
+}
+
+export function allocate(feature: string, words: number): Memory {
+  requireSharedMemory(feature);
+  // A browser worker can make handles before it has its identity, hence the random part.
+  const ids = perThread('handleIds', () => ({ prefix: Math.random().toString(36).slice(2), next: 0 }));
+  return { id: `${getPump().identity}.${ids.prefix}.${ids.next++}`, buffer: new SharedArrayBuffer(words * 4) };
+}
+
+/**
+ * A handle's shared words. They change only under the latch, which is held for a few steps and never around user
+ * code. Each change is ordered so that a thread may die after any step of it.
+ */
+export abstract class HandleState {
+  readonly memory: Memory;
+  readonly #words: Int32Array<SharedArrayBuffer>;
+  #placesToRing: number[] = [];
+
+  constructor(memory: Memory) {
+    this.memory = memory;
+    this.#words = new Int32Array(memory.buffer);
+  }
+
+  /** Whether a waiter may pass. `ticket` is what `enqueue` gave it, if it has a place in the queue. */
+  abstract admits(ticket: number | undefined): boolean;
+  /** Takes what a waiter that passes takes. */
+  abstract take(ticket: number | undefined): void;
+  /** Gives a waiter on this thread a place in the queue. */
+  abstract enqueue(): number;
+  /** Gives up that place, whether the waiter passed or not. */
+  abstract dequeue(ticket: number): void;
+  /** Whether no waiter on this thread could pass now. Needs no latch. */
+  abstract isSpent(): boolean;
+
+  /** Changes whenever a waiter should look again. */
+  get version(): number {
+    return this.read(VERSION);
+  }
+
+  /** Asks for the bell in `place` to be rung on `announce`. */
+  watch(place: number): void {
+    const word = place >> 5;
+    if (this.read(WATCHER_WORDS) <= word) this.write(WATCHER_WORDS, word + 1);
+    atomics.or(this.#words, WATCHERS + word, 1 << place);
+  }
+
+  unwatch(place: number): void {
+    atomics.and(this.#words, WATCHERS + (place >> 5), ~(1 << place));
+  }
+
+  tryLatch(): boolean {
+    const { board, identity } = getPump();
+    const holder = atomics.compareExchange(this.#words, LATCH, 0, identity);
+    if (holder === 0) return true;
+    return !board.isAlive(holder) && atomics.compareExchange(this.#words, LATCH, holder, identity) === holder;
+  }
+
+  /** Bells are rung only now, so that a woken thread does not find the latch still held. */
+  unlatch(): void {
+    atomics.store(this.#words, LATCH, 0);
+    if (this.#placesToRing.length === 0) return;
+    const { board } = getPump();
+    for (const place of this.#placesToRing.splice(0)) board.ring(place);
+  }
+
+  /** The latch's holder is running, or has lost its core, or has died and only this thread can find that out. */
+  backOff(failures: number): void {
+    if (failures < SPINS_BEFORE_NAP) return;
+    const holder = this.read(LATCH);
+    if (holder === 0) return;
+    const napMs = Math.min(NAP_MS * (failures - SPINS_BEFORE_NAP + 1), LONGEST_NAP_MS);
+    if (canBlock) atomics.wait(this.#words, LATCH, holder, napMs);
+    getPump().patrol();
+  }
+
+  protected latched<T>(change: () => T): T {
+    for (let failures = 0; !this.tryLatch(); failures++) this.backOff(failures);
+    try {
+      return change();
+    } finally {
+      this.unlatch();
+    }
+  }
+
+  /** Has the thread in `place` look again. */
+  protected announceTo(place: number): void {
+    atomics.add(this.#words, VERSION, 1);
+    this.#placesToRing.push(place);
+  }
+
+  /** Has every waiting thread look again. */
+  protected announce(): void {
+    const used = this.read(WATCHER_WORDS);
+    if (used > 0) atomics.add(this.#words, VERSION, 1);
+    for (let word = 0; word < used; word++) {
+      for (let bits = this.read(WATCHERS + word); bits !== 0; bits &= bits - 1) {
+        this.#placesToRing.push(word * 32 + 31 - Math.clz32(bits & -bits));
+      }
+    }
+  }
+
+  protected read(index: number): number {
+    return atomics.load(this.#words, index);
+  }
+
+  protected write(index: number, value: number): void {
+    atomics.store(this.#words, index, value);
+  }
+}
+
+/** Holds every latch or none, so two threads with the same handles cannot hold each other up. */
+export function latchAll(states: readonly HandleState[]): void {
+  for (let failures = 0; ; failures++) {
+    let held = 0;
+    while (held < states.length && states[held].tryLatch()) held++;
+    if (held === states.length) return;
+    for (let index = 0; index < held; index++) states[index].unlatch();
+    states[held].backOff(failures);
+  }
+}

@@ -1,0 +1,143 @@
+import { onAbort } from '../task/abort.js';
+import { checkWaitOptions, type WaitOptions } from '../task/wait.js';
+import { getPump, requireBlocking } from '../transport/pump.js';
+import { getLobby, type Spot } from './lobby.js';
+import { latchAll, type HandleState } from './state.js';
+
+export const TIMED_OUT = -1;
+const ABORTED = -2;
+
+/** What a wait is for: the first of the handles that admits it, or all of them at one moment. */
+export interface Goal {
+  readonly states: readonly HandleState[];
+  readonly needsAll?: boolean;
+  /** Throws if blocking could never end. A blocking wait that has one goes ahead of its thread's async waits. */
+  readonly checkDeadlock?: () => void;
+}
+
+/** What a waiter does when it cannot pass. */
+type Otherwise = 'queue' | 'queue first' | 'stay' | 'give up';
+
+/** One wait, blocking or not. It takes from a handle only in the step that ends it with success. */
+class Waiter {
+  /** The index of the handle that let it pass, `TIMED_OUT` or `ABORTED`. */
+  outcome: number | undefined;
+  onEnd: (() => void) | undefined;
+  readonly #goal: Goal;
+  readonly #signal: AbortSignal | undefined;
+  #spots: Spot[] | undefined;
+  /** A wait for all has none: a handle must keep nothing for a waiter that may be unable to take it. */
+  #tickets: number[] | undefined;
+
+  constructor(goal: Goal, signal: AbortSignal | undefined) {
+    this.#goal = goal;
+    this.#signal = signal;
+  }
+
+  /** Returns whether the wait is over. */
+  attempt(otherwise: Otherwise): boolean {
+    const isAborted = this.#signal?.aborted === true;
+    return this.#step(() => {
+      if (isAborted) return ABORTED;
+      const passed = this.#pass();
+      if (passed !== undefined || otherwise === 'stay') return passed;
+      if (otherwise === 'give up') return TIMED_OUT;
+      this.#enqueue(otherwise === 'queue first');
+      return undefined;
+    });
+  }
+
+  withdraw(): void {
+    this.#step(() => ABORTED);
+  }
+
+  #step(decide: () => number | undefined): boolean {
+    if (this.outcome !== undefined) return true;
+    const { states } = this.#goal;
+    latchAll(states);
+    try {
+      // Waiting for a latch can run code that ends this wait.
+      if (this.outcome !== undefined) return true;
+      this.outcome = decide();
+      if (this.outcome === undefined) return false;
+      this.#tickets?.forEach((ticket, index) => states[index].dequeue(ticket));
+      this.#spots?.forEach((spot) => getLobby().leave(spot));
+    } finally {
+      for (const state of states) state.unlatch();
+    }
+    this.onEnd?.();
+    return true;
+  }
+
+  #pass(): number | undefined {
+    const { states, needsAll } = this.#goal;
+    if (needsAll) {
+      if (!states.every((state) => state.admits(undefined))) return undefined;
+      for (const state of states) state.take(undefined);
+      return 0;
+    }
+    for (let index = 0; index < states.length; index++) {
+      const ticket = this.#tickets?.[index];
+      if (!states[index].admits(ticket)) continue;
+      states[index].take(ticket);
+      return index;
+    }
+    return undefined;
+  }
+
+  #enqueue(atFront: boolean): void {
+    const { states, needsAll } = this.#goal;
+    if (!needsAll) this.#tickets = states.map((state) => state.enqueue());
+    this.#spots = states.map((state) => getLobby().enter(state, () => this.attempt('stay'), atFront));
+  }
+}
+
+/** Resolves to what `result` makes of the index of the handle that let the wait pass, or of `TIMED_OUT`. */
+export function waitFor<T>(goal: Goal, options: WaitOptions | undefined, result: (index: number) => T): Promise<T> {
+  return new Promise<number>((resolve, reject) => {
+    const { timeout, signal } = checkWaitOptions(options);
+    const waiter = new Waiter(goal, signal);
+    const settle = (): void =>
+      waiter.outcome === ABORTED ? reject(signal?.reason) : resolve(waiter.outcome as number);
+    if (waiter.attempt(timeout === 0 ? 'give up' : 'queue')) return settle();
+    const { timers } = getPump();
+    const timer = timeout < Infinity ? timers.start(timeout, () => waiter.attempt('give up')) : undefined;
+    const stopListening = signal && onAbort(signal, () => waiter.withdraw());
+    waiter.onEnd = (): void => {
+      timers.cancel(timer);
+      stopListening?.();
+      settle();
+    };
+  }).then(result);
+}
+
+/** Blocks, and returns the index of the handle that let the wait pass, or `TIMED_OUT`. */
+export function blockFor(goal: Goal, options: WaitOptions | undefined): number {
+  const { timeout, signal } = checkWaitOptions(options);
+  const waiter = new Waiter(goal, signal);
+  if (timeout === 0) {
+    waiter.attempt('give up');
+    // The caller may be polling in a loop that never yields.
+    if (waiter.outcome === TIMED_OUT) getPump().refresh();
+  } else {
+    requireBlocking();
+    if (!waiter.attempt(goal.checkDeadlock ? 'queue first' : 'queue')) block(waiter, goal, timeout, signal);
+  }
+  if (waiter.outcome === ABORTED) throw signal?.reason;
+  return waiter.outcome as number;
+}
+
+function block(waiter: Waiter, goal: Goal, timeoutMs: number, signal: AbortSignal | undefined): void {
+  const isOver = (): boolean => {
+    if (waiter.outcome !== undefined || signal?.aborted) return true;
+    goal.checkDeadlock?.();
+    return false;
+  };
+  try {
+    // No queued call is run meanwhile: it could wait for what the call beneath it holds or has yet to signal.
+    getPump().block(isOver, timeoutMs, false);
+    waiter.attempt('give up');
+  } finally {
+    waiter.withdraw();
+  }
+}

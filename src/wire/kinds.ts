@@ -1,5 +1,4 @@
 import { errorPrototypes } from './error-classes.js';
-import type { Properties } from './format.js';
 
 /** What a prototype says about its instances. */
 export interface Kind {
@@ -12,6 +11,7 @@ export interface Kind {
   readonly name: string;
   /** For an error, the nearest class that the other side has too. */
   readonly base?: string;
+  readonly basePrototype?: object;
   /** It may keep state where no copy can reach. */
   readonly secretive?: boolean;
 }
@@ -28,6 +28,12 @@ export function kindOf(prototype: object | null): Kind {
   return kind;
 }
 
+/** The object, or the prototype of it, that has `key`. Runs no getter. */
+export function holderOf(object: object | null, key: string): object | null {
+  while (object !== null && !Object.hasOwn(object, key)) object = Object.getPrototypeOf(object) as object | null;
+  return object;
+}
+
 /** Goes by names rather than `instanceof`, so a value from another realm or copy of the library is known too. */
 function classify(prototype: object): Kind {
   const parent = Object.getPrototypeOf(prototype) as object | null;
@@ -35,7 +41,7 @@ function classify(prototype: object): Kind {
   const own = (key: PropertyKey) => Object.getOwnPropertyDescriptor(prototype, key);
   const Class: unknown = own('constructor')?.value;
   const source = typeof Class === 'function' ? Function.prototype.toString.call(Class) : '';
-  const isNative = /^function [\w$]*\(\) \{\s*\[native code\]/.test(source);
+  const isNative = /^function [\w$]+\(\) \{\s*\[native code\]/.test(source);
   // The standards give their classes a read-only tag, and Node follows them in those it writes in JavaScript.
   const tagged = own(Symbol.toStringTag);
   const tag = tagged?.writable === false && typeof tagged.value === 'string' ? tagged.value : '';
@@ -44,17 +50,21 @@ function classify(prototype: object): Kind {
 
   if (isNative && parent === null) return PLAIN;
   if ((isNative || tag) && BUILT_IN.test(name)) {
-    return name === 'DOMException' ? { type: 'Error', name, base: name } : { type: name, name };
+    return name === 'DOMException'
+      ? { type: 'Error', name, base: name, basePrototype: prototype }
+      : { type: name, name };
   }
   for (const [base, known] of errorPrototypes()) {
     const isOurs = inherited.base === 'OffthreadError' || (base === 'OffthreadError' && inherited.base === 'Error');
-    if (known === prototype || (base === name && (isNative || isOurs))) return { type: 'Error', name, base };
+    const isBase = known === prototype || (base === name && (isNative || isOurs));
+    if (isBase) return { type: 'Error', name, base, basePrototype: prototype };
   }
-  // Classes of the user's own extend EventTarget, and their fields are data.
   if (inherited.type !== 'Data' && inherited.type !== 'Handle') return { ...inherited, name };
+  // Classes of the user's own extend EventTarget, and their fields are data.
   if (name !== 'EventTarget' && (isNative || (tag && tag in globalThis))) return { type: 'Host', name };
 
-  const has = (key: string): boolean => key in prototype && typeof (prototype as Properties)[key] === 'function';
+  const has = (key: string): boolean =>
+    typeof Object.getOwnPropertyDescriptor(holderOf(prototype, key) ?? {}, key)?.value === 'function';
   const isHandle = has('then') || (has('ref') && has('unref')) || (has('pipe') && has('on'));
   const secretive = inherited.secretive || isNative || tag !== '' || /\bthis\.#/.test(source);
   return { type: isHandle ? 'Handle' : 'Data', name, secretive };

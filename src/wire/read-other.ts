@@ -71,7 +71,7 @@ function readStandIn(decoder: Decoder, tag: number): unknown {
   throw new SerializationError(`An offthread ${typeName} arrived on a thread that has not loaded it. Import it there.`);
 }
 
-/** Never an object that the bytes could have had a hand in before: its prototype may be about to be set. */
+/** Never an object read earlier, nor one that a reviver made: its prototype may be about to be set. */
 function readHead(decoder: Decoder, tag: number): object {
   switch (tag) {
     case Tag.Sparse:
@@ -134,9 +134,15 @@ function readView(decoder: Decoder): object {
 function emptyArray(decoder: Decoder, length: number): unknown[] {
   const array: unknown[] = [];
   // Slots for holes cost memory that no bytes stand for, so a message gets only so many.
-  if ((decoder.slots += length) > decoder.end - decoder.start + 65_536) array[LAST_INDEX] = 0;
+  if ((decoder.slots += length) > decoder.end - decoder.start + 65_536) hashElements(array);
   array.length = length;
   return array;
+}
+
+/** Makes V8 keep the object's elements in a hash table from now on. */
+function hashElements(object: object): void {
+  (object as Properties)[LAST_INDEX] = 0;
+  delete (object as Properties)[LAST_INDEX];
 }
 
 function emptyError(decoder: Decoder, base: string): Error {
@@ -165,9 +171,8 @@ function readProperties(decoder: Decoder, object: Properties, enumerable: boolea
     const key = decoder.accept(Tag.Text) ? decoder.string() : fail();
     if (!isHashed && isIndexLike(key) && +key <= LAST_INDEX && +key >= (length ?? count * 4 + 16)) {
       if (length === undefined) {
-        // For one far index V8 would allocate every slot below it. The farthest makes it use a hash table.
-        object[LAST_INDEX] = 0;
-        delete object[LAST_INDEX];
+        // One far index would allocate every slot below it.
+        hashElements(object);
         isHashed = true;
       } else if (String(+key >>> 0) === key) {
         fail();

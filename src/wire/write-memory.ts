@@ -32,7 +32,8 @@ export function writeMemory(writer: Writer, memory: ArrayBuffer): void {
   // Each throws a TypeError: the first for an imitation, the second if it is detached.
   Reflect.get(ArrayBuffer.prototype, 'byteLength', memory);
   const bytes = new Uint8Array(memory);
-  if (takeMove(writer, memory) && bytes.length > COPY_UP_TO) return writeItem(writer, memory, '', true);
+  const isWorthPosting = bytes.length > COPY_UP_TO || (writer.moveLarge && bytes.length >= LARGE);
+  if (takeMove(writer, memory) && isWorthPosting) return writeItem(writer, memory, '', true);
   if (!memory.resizable) return writeBytes(writer, bytes);
   writer.byte(Tag.Resizable);
   writer.number(memory.maxByteLength);
@@ -75,6 +76,8 @@ export function writeView(writer: Writer, view: ArrayBufferView): void {
 function tracksLength(view: ArrayBufferView): boolean {
   const { resizable, growable, byteLength } = view.buffer as ArrayBuffer & { growable?: boolean };
   if (!resizable && !growable) return false;
+  // Throws a TypeError if its memory has shrunk from under it.
+  (view as Uint8Array).at?.(0);
   const { byteOffset } = view;
   const step = (view as Uint8Array).BYTES_PER_ELEMENT ?? 1;
   if (byteLength - byteOffset - view.byteLength >= step) return false;

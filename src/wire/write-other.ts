@@ -1,6 +1,6 @@
 // Every object that is not a plain record or array.
 import { LIVE, PACK, type Properties } from './format.js';
-import { kindOf, type Kind } from './kinds.js';
+import { holderOf, kindOf, type Kind } from './kinds.js';
 import { cannotCross, notPortable, Refusal } from './refusal.js';
 import { registry } from './registry.js';
 import * as Tag from './tags.js';
@@ -35,7 +35,7 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
   } catch (error) {
     // A built-in method has rejected its receiver.
     if (error instanceof Refusal || (error as Error | undefined)?.name !== 'TypeError') throw error;
-    throw cannotCross(`a detached, proxied or imitated ${kind.name}`);
+    throw cannotCross(`a detached, out-of-bounds, proxied or imitated ${kind.name}`);
   }
   if (!hasBody) return;
   let keys = registered !== undefined || type === 'Error' ? Object.keys(value) : [];
@@ -147,36 +147,18 @@ function writeHead(writer: Writer, value: object, type: string, kind: Kind): unk
 
 /** Returns the keys to send as not enumerable. */
 function writeErrorHead(writer: Writer, error: Error, base: string): string[] {
-  const peek = (key: string): unknown => {
-    try {
-      return (error as unknown as Properties)[key];
-    } catch {
-      return undefined;
-    }
-  };
-  const hidden = Object.getOwnPropertyNames(error).filter((key) => !{}.propertyIsEnumerable.call(error, key));
-  // What a subclass's prototype supplies would be lost with that prototype.
-  let inherited = ['stack'];
   writer.byte(Tag.Error);
   writer.string(base);
   if (base === 'DOMException') {
-    writer.string(String(peek('message')));
-    writer.string(String(peek('name')));
-  } else {
-    inherited = ['stack', 'message', 'name', 'code', 'cause'];
+    writer.string(String(error.message));
+    writer.string(String(error.name));
   }
-  for (const key of inherited) {
-    if (!Object.hasOwn(error, key) && isSupplied(error, key)) hidden.push(key);
+  const hidden = Object.getOwnPropertyNames(error).filter((key) => !{}.propertyIsEnumerable.call(error, key));
+  // What a subclass's prototype supplies would be lost with it. Firefox keeps the stack on Error's own prototype.
+  for (const key of ['stack', 'message', 'name', 'code', 'cause']) {
+    const holder = holderOf(error, key);
+    if (holder === null || holder === error) continue;
+    if (key === 'stack' || kindOf(holder).basePrototype !== holder) hidden.push(key);
   }
   return hidden;
-}
-
-/** Whether the error inherits `key` from a class that the other side may not have. Runs no getter. */
-function isSupplied(error: object, key: string): boolean {
-  let holder = Object.getPrototypeOf(error) as object | null;
-  while (holder !== null && !Object.hasOwn(holder, key)) holder = Object.getPrototypeOf(holder) as object | null;
-  if (holder === null) return false;
-  const { name, base } = kindOf(holder);
-  // Firefox keeps the stack behind a getter on Error.prototype.
-  return name !== base || key === 'stack';
 }

@@ -72,7 +72,7 @@ export class Writer extends Output {
   }
 
   object(value: object): void {
-    const id = this.ids === undefined ? this.seen.indexOf(value) : (this.ids.get(value) ?? -1);
+    const id = this.idOf(value);
     if (id >= 0) {
       if (this.open.includes(value)) throw cannotCross('a live value inside itself', 'Break the cycle.');
       this.byte(Tag.Seen);
@@ -86,6 +86,14 @@ export class Writer extends Output {
       return this.record(value as Properties);
     }
     writeOther(this, value, prototype);
+  }
+
+  idOf(value: object): number {
+    if (this.ids !== undefined) return this.ids.get(value) ?? -1;
+    const { seen } = this;
+    let id = seen.length - 1;
+    while (id >= 0 && seen[id] !== value) id--;
+    return id;
   }
 
   remember(value: object): void {
@@ -141,7 +149,7 @@ export class Writer extends Output {
     const { length } = value;
     // The one way to learn of extra properties that does not make a string of every index.
     const elements = Object.values(value);
-    if (elements.length !== length || hasHoles(value, elements)) return this.irregular(value, elements);
+    if (elements.length !== length || hasHoles(value, length)) return this.irregular(value, elements);
 
     this.byte(Tag.Dense);
     this.uint(length);
@@ -201,7 +209,9 @@ export class Writer extends Output {
   /** Ends an identity space: what follows refers to no object or shape before it. */
   forget(): void {
     if (this.seen.length === 0) return;
-    this.seen = [];
+    // Popping keeps the list's storage for the next value.
+    if (this.ids === undefined) while (this.seen.length > 0) this.seen.pop();
+    else this.seen = [];
     this.ids = undefined;
     this.shapeCount = 0;
     this.stamp = ++stamps;
@@ -213,7 +223,7 @@ function isBranded(value: Properties): boolean {
 }
 
 /** As many extra properties as holes would leave the count right. */
-function hasHoles(array: unknown[], elements: unknown[]): boolean {
-  for (let i = 0; i < elements.length; i++) if (!(i in array)) return true;
+function hasHoles(array: unknown[], length: number): boolean {
+  for (let i = 0; i < length; i++) if (!(i in array)) return true;
   return false;
 }

@@ -65,7 +65,13 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
   writer.lenient = false;
   writer.open.push(value);
   writer.depth++;
-  writer.whole(standIn);
+  try {
+    writer.whole(standIn);
+  } catch (error) {
+    // The caller knows a ref's contents as its value, not by their place in the descriptor.
+    if (error instanceof Refusal && 'value' in value) error.path = error.path.replace(/^\[\d+\]/, '.value');
+    throw error;
+  }
   writer.depth--;
   writer.open.pop();
   writer.lenient = lenient;

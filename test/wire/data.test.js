@@ -153,7 +153,11 @@ test('a registered class keeps its methods, whatever it extends, and no setter o
     }
     wire.registerClass(Sub, `Sub${Base.name}`);
     const value = new Sub(...args);
-    Object.defineProperty(Sub.prototype, 'field', { set: () => runs++ });
+    Object.defineProperty(Sub.prototype, 'field', {
+      set() {
+        runs++;
+      },
+    });
     const copy = decode(encode(value));
     assert.ok(copy instanceof Sub && copy.field[0] === copy);
     assert.deepEqual(copy, value);

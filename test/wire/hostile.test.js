@@ -15,7 +15,11 @@ const assertMalformed = (bytes) => assert.throws(() => decode(bytes), errors.Ser
 function prototypes() {
   const classes = [Object, Array, Function, Map, Set, Error, TypeError, Uint8Array, Target];
   const objects = classes.flatMap((Class) => [Class, Class.prototype]);
-  return objects.map((object) => [Object.getPrototypeOf(object), Object.getOwnPropertyDescriptors(object)]);
+  const parts = (object, key) => [key, ...Object.values(Object.getOwnPropertyDescriptor(object, key))];
+  return objects.flatMap((object) => [
+    Object.getPrototypeOf(object),
+    ...Reflect.ownKeys(object).flatMap((key) => parts(object, key)),
+  ]);
 }
 
 test('any bytes give a value or a SerializationError, and alter no prototype', () => {
@@ -61,7 +65,9 @@ test('any bytes give a value or a SerializationError, and alter no prototype', (
     assert.deepEqual(decoder.value(), sound);
   }
   assert.ok(outcomes.values > 1000 && outcomes.errors > 1000, JSON.stringify(outcomes));
-  assert.deepEqual(prototypes(), before);
+  const after = prototypes();
+  assert.equal(after.length, before.length);
+  after.forEach((part, i) => assert.equal(part, before[i]));
 });
 
 test('every prefix of a value is refused', () => {

@@ -100,6 +100,11 @@ test('a live value is claimed once at any depth, and revived as one value', () =
   assert.ok(offered.length === 2 && offered[0] === callback && offered[1] === instance);
 });
 
+test('a path into a ref goes through its value', () => {
+  const box = { [LIVE]: true, value: { bad: Symbol() } };
+  assertRefused(() => wire.cloneArgs([box], { claim: ({ value }) => ['ref', 0, value] }), 'args[0].value.bad');
+});
+
 test('a live value inside itself is refused', () => {
   const box = { [LIVE]: true };
   assert.throws(() => wire.cloneArgs([box], { claim: () => [{ box }] }), /inside itself/);

@@ -69,9 +69,10 @@ const { tree } = fc.letrec((tie) => {
 function tangle([root, links]) {
   const found = [];
   (function visit(value) {
-    if (value instanceof Map || value instanceof Set) found.push(value) && value.forEach(visit);
-    else if (Array.isArray(value) || value?.constructor === Object)
-      found.push(value) && Object.values(value).forEach(visit);
+    const isCollection = value instanceof Map || value instanceof Set;
+    if (!isCollection && !Array.isArray(value) && value?.constructor !== Object) return;
+    found.push(value);
+    (isCollection ? value : Object.values(value)).forEach(visit);
   })(root);
   for (const [i, j] of found.length > 0 ? links : []) {
     const [from, to] = [found[i % found.length], found[j % found.length]];

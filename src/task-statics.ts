@@ -1,3 +1,5 @@
+import type { CallTask } from './pool/executor.js';
+import { ThreadPool } from './pool/thread-pool.js';
 import { delay } from './task/delay.js';
 import { from } from './task/from.js';
 import { hedge } from './task/hedge.js';
@@ -13,6 +15,8 @@ import { whenEach } from './task/when-each.js';
 export interface TaskStatics {
   readonly prototype: Task<unknown>;
   [Symbol.hasInstance](value: unknown): value is Task<unknown>;
+  /** Runs a self-contained function on `ThreadPool.current`. */
+  readonly run: typeof run;
   readonly from: typeof from;
   readonly delay: typeof delay;
   readonly whenAll: typeof whenAll;
@@ -24,13 +28,17 @@ export interface TaskStatics {
   readonly scope: typeof scope;
 }
 
+function run<Args extends unknown[], R>(fn: (...args: Args) => R, ...args: Args): CallTask<R> {
+  return ThreadPool.current.run(fn, ...args);
+}
+
 // The statics are not on the class, so that a bundle which never names `Task` leaves them out.
 function assemble(): TaskStatics {
   function Task(): never {
     throw new TypeError('Task is not a constructor. Use Task.run, Task.from or a TaskCompletionSource.');
   }
   Object.defineProperty(Task, Symbol.hasInstance, { value: isTask });
-  const statics = { from, delay, whenAll, whenAny, whenEach, waitAllSync, waitAnySync, hedge, scope };
+  const statics = { run, from, delay, whenAll, whenAny, whenEach, waitAllSync, waitAnySync, hedge, scope };
   return Object.assign(Task, statics, { prototype: TaskClass.prototype }) as unknown as TaskStatics;
 }
 

@@ -7,6 +7,7 @@ const LAYERS = [
   ['entry'],
   ['remote', 'classic', 'actors', 'parallel'],
   ['pool', 'thread'],
+  ['target'],
   ['live'],
   ['sync', 'context'],
   ['task'],

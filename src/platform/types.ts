@@ -53,3 +53,8 @@ export interface ContextStorage<T> {
 }
 
 export type OutputStream = 'stdout' | 'stderr';
+
+export interface DiagnosticChannel {
+  readonly hasSubscribers: boolean;
+  publish(message: unknown): void;
+}

@@ -2,6 +2,7 @@ import { DeadlockError } from '../errors.js';
 import { getPump, requireBlocking } from '../transport/pump.js';
 import { abortError } from './abort.js';
 import { continueWith, type ContinueOptions } from './continue-with.js';
+import { iterateResult } from './iterate-result.js';
 import { blockUntil, checkWaitOptions, waitUntil, type WaitOptions } from './wait.js';
 
 export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'canceled';
@@ -216,12 +217,20 @@ export class Task<T> extends PromiseBase<T> {
 
   /** @internal */
   markStopped(): void {
-    const extras = this.#extras;
-    const listeners = extras?.onStopped;
-    if (extras === undefined || listeners === undefined) return;
-    extras.onStopped = undefined;
+    if (this.#extras?.onStopped === undefined) return;
     if (this.state !== undefined) this.#work = undefined;
-    for (const listener of listeners) listener();
+    announceStop(this.#extras);
+  }
+
+  /** @internal `stopLater`, with a `markStopped` that does not keep the task and its value from being collected. */
+  detachStop(): () => void {
+    this.stopLater();
+    return announceStop.bind(undefined, this.#extras as Extras);
+  }
+
+  /** @internal Lets `for await` read a call to a generator without awaiting the task first. */
+  [Symbol.asyncIterator](): AsyncIterator<unknown> {
+    return iterateResult(this);
   }
 
   #transition(state: FinalStatus, outcome: unknown): void {
@@ -240,6 +249,12 @@ export class Task<T> extends PromiseBase<T> {
     extras.onSettled = undefined;
     for (const listener of listeners) listener();
   }
+}
+
+function announceStop(extras: Extras): void {
+  const listeners = extras.onStopped ?? [];
+  extras.onStopped = undefined;
+  for (const listener of listeners) listener();
 }
 
 function subscribe(listeners: Set<() => void>, listener: () => void): () => void {

@@ -97,7 +97,7 @@ export class Pump {
 
   /** Catches up from synchronous code that does not yield. */
   refresh(): void {
-    if (this.#receive()) this.wake();
+    if (this.#catchUp()) this.wake();
     this.#patrol(now());
   }
 
@@ -114,14 +114,14 @@ export class Pump {
     requireBlocking();
     const labour = help ? this.labour : undefined;
     const deadline = timeoutMs === Infinity ? Infinity : now() + timeoutMs;
-    const poll = (): boolean => this.#receive() || isDone() || (labour !== undefined && labour.work(true));
+    const poll = (): boolean => this.#catchUp() || isDone() || (labour !== undefined && labour.work(true));
     // isDone may take what it finds, as a semaphore does, so it is never asked again after a yes.
     let done = false;
     const ask = isDone;
     isDone = (): boolean => (done ||= ask());
     labour?.setBlocked(true);
     try {
-      this.#receive();
+      this.#catchUp();
       while (!isDone()) {
         const time = now();
         this.#patrol(time);
@@ -142,7 +142,13 @@ export class Pump {
     let any = false;
     const sources = this.#sources;
     for (let index = 0; index < sources.length; index++) any = sources[index].poll() || any;
-    return this.timers.fireDue() || any;
+    return any;
+  }
+
+  /** While the event loop turns, a timer of the platform's fires ours, and polls need not read the clock. */
+  #catchUp(): boolean {
+    const received = this.#receive();
+    return this.timers.fireDue() || received;
   }
 
   readonly #poll = (): boolean => {

@@ -15,6 +15,9 @@ export function now(): number {
   return time[0] * 1e3 + time[1] / 1e6;
 }
 
+/** Like `now`, but the same on every thread. */
+export const wallClock: () => number = now;
+
 /** Runs `fn` after timers and I/O have had their turn. */
 export function nextTurn(fn: () => void): void {
   setImmediate(fn);

@@ -19,6 +19,18 @@ export function moduleSpecifier(module: string | URL): string {
 
 export async function importModule(specifier: string): Promise<object> {
   const url = locate(specifier);
+  return commonJsExports(url, await importAny(url));
+}
+
+/** Node finds only the CommonJS exports that it can see in the source text. `module.exports` has them all. */
+function commonJsExports(url: string, namespace: { default?: unknown }): object {
+  const exports = namespace.default;
+  if (Object(exports) !== exports || /^(node|data):/.test(url)) return namespace;
+  const path = findPackage(url.startsWith('file:') ? builtin('node:url').fileURLToPath(url) : url);
+  return path && requireFrom(import.meta.url).cache[path]?.exports === exports ? (exports as object) : namespace;
+}
+
+async function importAny(url: string): Promise<object> {
   if (!TYPESCRIPT.test(url.replace(/[?#].*/, ''))) return importPackageAware(url);
   const stripsTypes = Boolean((process.features as { typescript?: unknown }).typescript);
   // tsx goes first where it is installed: a failed import is cached, so it could not be the second try.

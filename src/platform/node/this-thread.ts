@@ -23,6 +23,12 @@ export function exitThread(): void {
   process.exit(0);
 }
 
+/** How many timers, sockets and requests keep this thread's event loop busy. */
+export function countOpenWork(withRequests: boolean): number {
+  const ignored = withRequests ? /Immediate|MessagePort/ : /Immediate|MessagePort|Req/;
+  return (process.getActiveResourcesInfo?.() ?? []).filter((type) => !ignored.test(type)).length;
+}
+
 export function heapUsedMb(): number {
   const heap = builtin('node:v8').getHeapStatistics();
   // Buffers live outside the heap proper, but a leak of them is as good a reason to recycle.

@@ -41,3 +41,8 @@ const ENTRY = './thread.js';
 export function writeOutput(stream: OutputStream, chunk: string | Uint8Array): void {
   process[stream].write(chunk);
 }
+
+/** Calls `flush` as this process or thread exits, when nothing asynchronous can run any more. */
+export function beforeExit(flush: () => void): void {
+  process.on('exit', flush);
+}

@@ -1,0 +1,133 @@
+import { captureScope } from '../platform/index.js';
+import { requireBlocking } from '../transport/pump.js';
+import type { LiveKind } from './kind.js';
+import { endedError, type Line } from './line.js';
+
+// An op is a step and the number of the invocation it belongs to.
+const INVOKE = 0;
+/** The thread has begun to await the promise that an invocation returned. */
+const AWAIT = 1;
+const RETURN = 0;
+const PROMISE = 1;
+const STEPS = 2;
+const INVOCATIONS = 1 << 28;
+
+type Callback = (...args: unknown[]) => unknown;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return (
+    ((typeof value === 'object' && value !== null) || typeof value === 'function') &&
+    typeof (value as PromiseLike<unknown>).then === 'function'
+  );
+}
+
+function reply(line: Line, invocation: number, value: unknown): void {
+  try {
+    line.send(invocation * STEPS + RETURN, value, "the callback's result");
+  } catch (error) {
+    line.sendThrown(invocation * STEPS + RETURN, error);
+  }
+}
+
+/** Tells the caller when it is awaited, because from then on the caller must not block on the call. */
+class WatchedPromise extends Promise<unknown> {
+  onAwait: (() => void) | undefined;
+
+  override then<A, B>(
+    onValue?: ((value: unknown) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    if (onValue) {
+      this.onAwait?.();
+      this.onAwait = undefined;
+    }
+    return super.then(onValue, onError);
+  }
+}
+
+/** A plain function: the thread blocks while the original runs on the caller's thread. */
+export const callbackKind: LiveKind<Callback> = {
+  shallow: true,
+  matches: (value) => typeof value === 'function',
+
+  lend(callback, line) {
+    const scope = captureScope();
+    const { call } = line;
+    /** Invocations whose promises are pending, and whether the thread awaits each. */
+    const pending = new Map<number, boolean>();
+
+    const follow = (invocation: number, promise: PromiseLike<unknown>): void => {
+      pending.set(invocation, false);
+      line.send(invocation * STEPS + PROMISE);
+      const settle = (): void => {
+        if (pending.get(invocation)) call.debts--;
+        pending.delete(invocation);
+      };
+      Promise.resolve(promise).then(
+        (value) => (settle(), reply(line, invocation, value)),
+        (error: unknown) => (settle(), line.sendThrown(invocation * STEPS + RETURN, error)),
+      );
+    };
+
+    const invoke = (invocation: number, args: unknown[]): void => {
+      call.conduit.onCallback?.(1);
+      try {
+        const result = scope.run(() => callback(...args));
+        if (isThenable(result)) follow(invocation, result);
+        else reply(line, invocation, result);
+      } catch (error) {
+        line.sendThrown(invocation * STEPS + RETURN, error);
+      } finally {
+        call.conduit.onCallback?.(-1);
+      }
+    };
+
+    const receive = (op: number, value: unknown, failed: boolean): void => {
+      const invocation = Math.floor(op / STEPS);
+      if (failed) line.sendThrown(invocation * STEPS + RETURN, value);
+      else if (op % STEPS === INVOKE) invoke(invocation, value as unknown[]);
+      else if (pending.get(invocation) === false) {
+        pending.set(invocation, true);
+        call.debts++;
+      }
+    };
+    return { end: { receive } };
+  },
+
+  borrow(_, line) {
+    const waiting = new Map<number, (step: number, value: unknown, failed: boolean) => void>();
+    let invocations = 0;
+
+    const promiseFor = (invocation: number): Promise<unknown> => {
+      const promise = new WatchedPromise((resolve, reject) =>
+        waiting.set(invocation, (_step, value, failed) => (failed ? reject(value) : resolve(value))),
+      );
+      promise.onAwait = (): void => void line.send(invocation * STEPS + AWAIT);
+      return promise;
+    };
+
+    const callback: Callback = (...args) => {
+      line.requireOpen('A callback');
+      requireBlocking();
+      const invocation = (invocations = (invocations + 1) % INVOCATIONS);
+      let answer: { value: unknown; failed: boolean } | undefined;
+      line.send(invocation * STEPS + INVOKE, args, "the callback's args");
+      waiting.set(invocation, (step, value, failed) => {
+        answer = { value: step === PROMISE ? promiseFor(invocation) : value, failed };
+      });
+      line.block(() => answer !== undefined);
+      if (answer === undefined) throw endedError('A callback');
+      if (answer.failed) throw answer.value;
+      return answer.value;
+    };
+
+    const receive = (op: number, value: unknown, failed: boolean): void => {
+      const invocation = Math.floor(op / STEPS);
+      const resume = waiting.get(invocation);
+      waiting.delete(invocation);
+      resume?.(op % STEPS, value, failed);
+    };
+    // A promise still pending when the call ends stays so: rejecting one that nobody awaits would end the thread.
+    return { value: callback, end: { receive } };
+  },
+};

@@ -1,0 +1,33 @@
+import type { Line } from './line.js';
+
+/** Marks `post`, `progress` and `ref` values with the name of their kind. */
+export const LIVE = /* @__PURE__ */ Symbol.for('offthread.live');
+
+export function brandOf(value: object): unknown {
+  return (value as { [LIVE]?: unknown })[LIVE];
+}
+
+/** One side of a live argument. No method may throw, except `finish`. */
+export interface End {
+  /** A message from the other end. With `failed`, `value` is an error: one that was sent, or from decoding. */
+  receive?(op: number, value: unknown, failed: boolean): void;
+  /** On the thread: the function has ended, and this is the last chance to send. */
+  finish?(): void;
+  /** On the thread: the caller gave up on the call, or is gone. */
+  cancel?(reason: unknown): void;
+  /** The call has ended. */
+  close?(): void;
+  /** The signal that this end stands for, if any. */
+  readonly signal?: AbortSignal;
+}
+
+/** A kind of argument that stays connected to its caller instead of being copied. */
+export interface LiveKind<T extends object = object, State = unknown> {
+  /** Whether it is live only as an argument or a property of one. Deeper, it is more likely an accident. */
+  readonly shallow?: boolean;
+  matches(value: object): boolean;
+  /** On the caller. `state` is copied to the thread with the call. */
+  lend(value: T, line: Line): { state?: State; end: End };
+  /** On the thread. `value` is what the function gets. */
+  borrow(state: State, line: Line): { value: object; end: End };
+}

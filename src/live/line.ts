@@ -1,0 +1,82 @@
+import { InvalidOperationError } from '../errors.js';
+import { getPump } from '../transport/pump.js';
+import { Encoder } from '../wire/index.js';
+
+/** How a call's live arguments reach the other side, and what they tell the call. */
+export interface Conduit {
+  sendLive(encoder: Encoder): void;
+  /** Receives what has arrived. */
+  poll(): void;
+  /** This side starts (1) or stops (-1) waiting for an item of a stream. */
+  onStarved?(change: 1 | -1): void;
+  /** A callback starts (1) or stops (-1) running while the thread that called it is blocked. */
+  onCallback?(change: 1 | -1): void;
+}
+
+/** What the lines of one call have in common. */
+export interface Lines {
+  readonly conduit: Conduit;
+  readonly isOpen: boolean;
+  /** How many things the other side awaits that only this side's event loop can deliver. */
+  debts: number;
+  /** An error that no one could be given, such as a throwing `post` callback's. It faults the call. */
+  failure: { error: unknown } | undefined;
+}
+
+const BYTES_PER_UNIT = 4096;
+
+/** The two-way connection between the ends of one live argument. */
+export class Line {
+  readonly call: Lines;
+  readonly #index: number;
+
+  constructor(call: Lines, index: number) {
+    this.call = call;
+    this.#index = index;
+  }
+
+  /**
+   * Sends a copy of `value`, or throws a `SerializationError` whose path starts at `root`. Returns its weight, for
+   * bounding a backlog: 1, and 1 more for each 4 KB.
+   */
+  send(op: number, value?: unknown, root = 'value'): number {
+    return this.#send(op * 2, value, root);
+  }
+
+  sendThrown(op: number, error: unknown): void {
+    this.#send(op * 2 + 1, error, undefined);
+  }
+
+  /** Blocks until `isDone()`. It runs no other call meanwhile: the function has not asked to wait for one. */
+  block(isDone: () => boolean): void {
+    getPump().block(() => isDone() || !this.call.isOpen, Infinity, false);
+  }
+
+  requireOpen(what: string): void {
+    if (!this.call.isOpen) throw endedError(what);
+  }
+
+  #send(code: number, value: unknown, root: string | undefined): number {
+    if (!this.call.isOpen) return 0;
+    const encoder = Encoder.take();
+    try {
+      encoder.uint(this.#index);
+      encoder.uint(code);
+      if (root === undefined) encoder.thrown(value);
+      else encoder.value(value, root);
+      encoder.commit();
+      let bytes = encoder.length;
+      if (encoder.transfers) for (const moved of encoder.transfers) bytes += (moved as ArrayBuffer).byteLength ?? 0;
+      this.call.conduit.sendLive(encoder);
+      return 1 + Math.floor(bytes / BYTES_PER_UNIT);
+    } finally {
+      encoder.release();
+    }
+  }
+}
+
+export function endedError(what: string): Error {
+  return new InvalidOperationError(
+    `${what} was used after its call had ended. A live argument lasts until the function returns or its promise settles.`,
+  );
+}

@@ -1,0 +1,122 @@
+import { checkFunction } from '../options.js';
+import { canBlock, captureScope, hasSharedMemory } from '../platform/index.js';
+import { cloneValue } from '../wire/index.js';
+import { brandOf, LIVE, type End, type LiveKind } from './kind.js';
+import type { Line } from './line.js';
+
+const MESSAGE = 0;
+/** Sent after every so many messages, and echoed by the caller: the marks on their way measure the backlog. */
+const MARK = 1;
+const MOST_MARKS = 4;
+const POST_WEIGHT_PER_MARK = 256;
+const PROGRESS_WEIGHT_PER_MARK = 32;
+
+type Listener = (...args: unknown[]) => void;
+
+function brand<A extends unknown[]>(kind: string, fn: (...args: A) => unknown): (...args: A) => void {
+  return Object.assign((...args: A): void => void fn(...args), { [LIVE]: kind });
+}
+
+/**
+ * Passes `fn` as a callback that the function does not wait for. Messages arrive in order, all before the task
+ * settles. A function that gets about a thousand ahead of its caller waits for it to catch up.
+ *
+ * @example
+ * await logs.scan(path, post((line) => console.log(line)));
+ */
+export function post<A extends unknown[]>(fn: (...args: A) => unknown): (...args: A) => void {
+  return brand('post', checkFunction('The argument of post', fn));
+}
+
+/**
+ * Like `post`, but the function never waits: under load reports are skipped, and the last always arrives.
+ *
+ * @example
+ * await primes.nthPrime(n, signal, progress((done) => bar.update(done)));
+ */
+export function progress<A extends unknown[]>(fn: (...args: A) => unknown): (...args: A) => void {
+  return brand('progress', checkFunction('The argument of progress', fn));
+}
+
+function lend(listener: Listener, line: Line): { end: End } {
+  const scope = captureScope();
+  const receive = (op: number, value: unknown, failed: boolean): void => {
+    if (op === MARK) return void line.send(MARK);
+    try {
+      if (failed) throw value;
+      scope.run(() => listener(...(value as unknown[])));
+    } catch (error) {
+      line.call.failure ??= { error };
+    }
+  };
+  return { end: { receive } };
+}
+
+/** The thread's count of what the caller has yet to read. */
+class Backlog {
+  readonly #line: Line;
+  readonly #weightPerMark: number;
+  #weight = 0;
+  #marks = 0;
+
+  constructor(line: Line, weightPerMark: number) {
+    this.#line = line;
+    this.#weightPerMark = weightPerMark;
+  }
+
+  get isFull(): boolean {
+    return this.#marks >= MOST_MARKS;
+  }
+
+  send(args: unknown[]): void {
+    this.#weight += this.#line.send(MESSAGE, args, "the callback's args");
+    if (this.#weight < this.#weightPerMark) return;
+    this.#weight = 0;
+    this.#marks++;
+    this.#line.send(MARK);
+  }
+
+  onEcho(): void {
+    this.#marks--;
+  }
+}
+
+export const postKind: LiveKind<Listener> = {
+  matches: (value) => brandOf(value) === 'post',
+  lend,
+  borrow(_, line) {
+    const backlog = new Backlog(line, POST_WEIGHT_PER_MARK);
+    const value = brand('post', (...args: unknown[]) => {
+      if (backlog.isFull && canBlock && hasSharedMemory) line.block(() => !backlog.isFull);
+      line.requireOpen('A post callback');
+      backlog.send(args);
+    });
+    return { value, end: { receive: () => backlog.onEcho() } };
+  },
+};
+
+export const progressKind: LiveKind<Listener> = {
+  matches: (value) => brandOf(value) === 'progress',
+  lend,
+  borrow(_, line) {
+    const backlog = new Backlog(line, PROGRESS_WEIGHT_PER_MARK);
+    let heldBack: unknown[] | undefined;
+    const flush = (): void => {
+      const args = heldBack;
+      heldBack = undefined;
+      if (args) backlog.send(args);
+    };
+    const value = brand('progress', (...args: unknown[]) => {
+      line.requireOpen('A progress callback');
+      heldBack = undefined;
+      if (backlog.isFull) line.call.conduit.poll();
+      if (!backlog.isFull) backlog.send(args);
+      // The function may go on to change what it reported.
+      else
+        heldBack = args.some((arg) => Object(arg) === arg || typeof arg === 'symbol')
+          ? cloneValue(args, "the callback's args")
+          : args;
+    });
+    return { value, end: { receive: () => (backlog.onEcho(), flush()), finish: flush } };
+  },
+};

@@ -1,0 +1,112 @@
+import { isCancellation } from '../task/abort.js';
+import type { Decoder } from '../wire/index.js';
+import { callbackKind } from './callback.js';
+import { iterableKind } from './iterable.js';
+import type { End, LiveKind } from './kind.js';
+import { Line, type Conduit, type Lines } from './line.js';
+import { postKind, progressKind } from './post.js';
+import { refKind } from './ref.js';
+import { signalKind } from './signal.js';
+
+/** The first that matches wins, and its position names it to the thread. */
+const KINDS = [signalKind, refKind, postKind, progressKind, callbackKind, iterableKind] as LiveKind[];
+
+/** The kind of live argument that `value`, found somewhere in `args`, is. */
+export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | undefined {
+  for (const kind of KINDS) {
+    if (kind.matches(value)) return !kind.shallow || isShallow(value, args) ? kind : undefined;
+  }
+  return undefined;
+}
+
+function isShallow(value: object, args: readonly unknown[]): boolean {
+  return (
+    args.includes(value) ||
+    args.some(
+      (arg) =>
+        typeof arg === 'object' &&
+        arg !== null &&
+        Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? Object.prototype) === null &&
+        Object.values(Object.getOwnPropertyDescriptors(arg)).some(
+          (property) => property.value === value || property.get,
+        ),
+    )
+  );
+}
+
+/** A message for a live argument, decoded. */
+export interface LiveMessage {
+  readonly index: number;
+  readonly op: number;
+  readonly value: unknown;
+  readonly failed: boolean;
+}
+
+export function readLiveMessage(input: Decoder): LiveMessage {
+  const index = input.uint();
+  const code = input.uint();
+  try {
+    return { index, op: code >>> 1, value: input.value(), failed: (code & 1) === 1 };
+  } catch (error) {
+    return { index, op: code >>> 1, value: error, failed: true };
+  }
+}
+
+/** The live arguments of one call, on either side. A call that has none has no session. */
+export class Session implements Lines {
+  readonly conduit: Conduit;
+  isOpen = true;
+  debts = 0;
+  failure: { error: unknown } | undefined;
+  readonly ends: End[] = [];
+
+  constructor(conduit: Conduit) {
+    this.conduit = conduit;
+  }
+
+  /** Both sides add ends in the same order, so a position names an end. */
+  add<T extends { end: End }>(open: (line: Line) => T): T {
+    const opened = open(new Line(this, this.ends.length));
+    this.ends.push(opened.end);
+    return opened;
+  }
+
+  /** Returns the descriptor that travels in the argument's place. */
+  lend(kind: LiveKind, value: object): unknown[] {
+    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line)).state];
+  }
+
+  borrow([kind, state]: unknown[]): object {
+    return this.add((line) => KINDS[kind as number].borrow(state, line)).value;
+  }
+
+  deliver({ index, op, value, failed }: LiveMessage): void {
+    if (this.isOpen) this.ends[index]?.receive?.(op, value, failed);
+  }
+
+  /** The position of the aborted signal that throwing `error` gives in to, or -1. */
+  signalFor(error: unknown): number {
+    const exact = this.ends.findIndex(({ signal }) => signal?.aborted && signal.reason === error);
+    return exact >= 0 ? exact : this.ends.findIndex(({ signal }) => signal && isCancellation(error, signal));
+  }
+
+  cancel(reason: unknown): void {
+    for (const end of this.ends) end.cancel?.(reason);
+  }
+
+  finish(): void {
+    for (const end of this.ends) {
+      try {
+        end.finish?.();
+      } catch (error) {
+        this.failure ??= { error };
+      }
+    }
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    for (const end of this.ends) end.close?.();
+  }
+}

@@ -1,0 +1,39 @@
+import { onAbort } from '../task/abort.js';
+import { cloneThrown } from '../wire/index.js';
+import type { LiveKind } from './kind.js';
+
+const ABORT = 0;
+
+/** An `AbortSignal`. The state is its reason, in a list, if it has aborted already. */
+export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
+  matches: (value) => (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === 'AbortSignal',
+
+  lend(signal, line) {
+    if (signal.aborted) return { state: [cloneThrown(signal.reason)], end: { signal } };
+    return { end: { signal, close: onAbort(signal, () => line.sendThrown(ABORT, signal.reason)) } };
+  },
+
+  borrow(aborted, line) {
+    const controller = new AbortController();
+    const { signal } = controller;
+    const { call } = line;
+    let isAborted = false;
+    const abort = (reason: unknown): void => {
+      isAborted = true;
+      controller.abort(reason);
+    };
+    if (aborted) abort(aborted[0]);
+    // A synchronous loop gives the event loop no turn, so reading the signal looks for news itself.
+    const look = (): boolean => {
+      if (!isAborted && call.isOpen) call.conduit.poll();
+      return isAborted;
+    };
+    const native = AbortSignal.prototype;
+    Object.defineProperties(signal, {
+      aborted: { get: look },
+      reason: { get: (): unknown => (look(), Reflect.get(native, 'reason', signal)) },
+      throwIfAborted: { value: (): void => void (look() && native.throwIfAborted.call(signal)) },
+    });
+    return { value: signal, end: { signal, receive: (_, reason) => abort(reason), cancel: abort } };
+  },
+};

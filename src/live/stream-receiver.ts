@@ -1,0 +1,198 @@
+import { NotSupportedError } from '../errors.js';
+import { getPump } from '../transport/pump.js';
+import type { End } from './kind.js';
+import { endedError, type Line } from './line.js';
+import { Delivery, Request } from './stream-sender.js';
+
+/** The most read-ahead, in weight: 1,024 small items, or about 4 MB. */
+const LARGEST_WINDOW = 1024;
+/** Reading ahead can leave a generator awaiting something that never comes, which `break` must not wait for. */
+const STOP_WAIT_MS = 1000;
+
+type Step = IteratorResult<unknown, unknown>;
+
+interface Reader {
+  resolve(step: Step): void;
+  reject(error: unknown): void;
+}
+
+/** Buffers what a `StreamSender` sends. It reads ahead only as far as a reader that had to wait has shown it should. */
+export class StreamReceiver implements End {
+  /** Counts reads, so that a closing pool can tell a slow reader from none. */
+  reads = 0;
+  readonly #line: Line;
+  #items: unknown[] = [];
+  /** The weight beyond 1 of heavy items, by position in `#items`. */
+  #extraWeights = new Map<number, number>();
+  #head = 0;
+  readonly #readers: Reader[] = [];
+  #window = 0;
+  /** Weight that has been read and not yet given back as credit. */
+  #owed = 0;
+  #ending: { failed: boolean; value: unknown } | undefined;
+  #isStopped = false;
+
+  constructor(line: Line) {
+    this.#line = line;
+  }
+
+  get isAwaited(): boolean {
+    return this.#readers.length > 0;
+  }
+
+  receive(op: number, value: unknown, failed: boolean): void {
+    if (op === Delivery.End || failed) {
+      if (op !== Delivery.End) this.#line.send(Request.Stop);
+      this.end(failed, value);
+    } else if (this.#isStopped || this.#ending) return;
+    else if (op === Delivery.Weight) {
+      if (this.#head < this.#items.length) this.#extraWeights.set(this.#items.length - 1, value as number);
+      else this.#repay(value as number);
+    } else if (this.#readers.length === 0) this.#items.push(value);
+    else {
+      this.#nextReader().resolve({ value, done: false });
+      this.#repay(1);
+    }
+  }
+
+  /** Nothing more will come. Items that have arrived are still read first. */
+  end(failed: boolean, value: unknown): void {
+    this.#ending ??= { failed, value };
+    while (this.#readers.length > 0) this.#answerWithEnding(this.#nextReader());
+  }
+
+  /** Fails the stream now, dropping what was read ahead. */
+  abort(reason: unknown): void {
+    if (this.#ending) return;
+    this.#discard();
+    this.end(true, reason);
+  }
+
+  close(): void {
+    // A read that nobody awaits any more must not reject: on a thread, that would be an unhandled rejection.
+    while (this.#readers.length > 0) this.#nextReader().resolve({ value: undefined, done: true });
+    if (!this.#ending) this.abort(endedError('An async iterable'));
+  }
+
+  next(): Promise<Step> {
+    this.reads++;
+    if (this.#head < this.#items.length) return Promise.resolve({ value: this.#take(), done: false });
+    if (!this.#ending && !this.#isStopped) {
+      const growth = Math.min(this.#window || 1, LARGEST_WINDOW - this.#window);
+      this.#window += growth;
+      this.#grant(growth);
+    }
+    return this.#wait();
+  }
+
+  /** Runs the generator's `finally`, and resolves when it has. */
+  async stop(): Promise<void> {
+    this.#discard();
+    if (this.#ending) return void (this.#ending = { failed: false, value: undefined });
+    this.#isStopped = true;
+    this.#line.send(Request.Stop);
+    const { timers } = getPump();
+    const timer = timers.start(STOP_WAIT_MS, () => this.end(false, undefined));
+    await this.#wait().finally(() => timers.cancel(timer));
+  }
+
+  /** No more reads can come, but those that are pending still get their items. */
+  abandon(): void {
+    const stop = (): void => void this.#line.send(Request.Stop);
+    const last = this.#readers.pop();
+    if (last === undefined) return stop();
+    this.#readers.push({ resolve: (step) => (last.resolve(step), stop()), reject: last.reject });
+  }
+
+  #wait(): Promise<Step> {
+    return new Promise((resolve, reject) => {
+      if (this.#ending) this.#answerWithEnding({ resolve, reject });
+      else if (this.#readers.push({ resolve, reject }) === 1) this.#line.call.conduit.onStarved?.(1);
+    });
+  }
+
+  #nextReader(): Reader {
+    if (this.#readers.length === 1) this.#line.call.conduit.onStarved?.(-1);
+    return this.#readers.shift() as Reader;
+  }
+
+  /** As with a generator, only one read sees the return value or the error. */
+  #answerWithEnding(reader: Reader): void {
+    const ending = this.#ending;
+    this.#ending = { failed: false, value: undefined };
+    if (ending?.failed) reader.reject(ending.value);
+    else reader.resolve({ value: ending?.value, done: true });
+  }
+
+  #take(): unknown {
+    const position = this.#head++;
+    const item = this.#items[position];
+    this.#items[position] = undefined;
+    this.#repay(this.#extraWeights.size === 0 ? 1 : 1 + (this.#extraWeights.get(position) ?? 0));
+    if (this.#head === this.#items.length) this.#discard();
+    else if (this.#head === LARGEST_WINDOW) {
+      this.#items = this.#items.slice(LARGEST_WINDOW);
+      this.#extraWeights = new Map(
+        [...this.#extraWeights].flatMap(([at, weight]) => (at > position ? [[at - LARGEST_WINDOW, weight]] : [])),
+      );
+      this.#head = 0;
+    }
+    return item;
+  }
+
+  #discard(): void {
+    this.#items.length = this.#head = 0;
+    if (this.#extraWeights.size > 0) this.#extraWeights.clear();
+  }
+
+  #repay(weight: number): void {
+    this.#owed += weight;
+    // A window of one means that nothing is read ahead yet: the next read asks for itself.
+    if (this.#window > 1 && this.#owed * 2 >= this.#window) this.#grant(0);
+  }
+
+  #grant(growth: number): void {
+    const credit = this.#owed + growth;
+    this.#owed = 0;
+    if (credit > 0 && !this.#ending) this.#line.send(Request.Credit, credit);
+  }
+}
+
+const abandoned = /* @__PURE__ */ new FinalizationRegistry<StreamReceiver>((receiver) => {
+  receiver.abandon();
+});
+
+/** What the reader holds. Once it is garbage, the generator on the other side is closed. */
+export class RemoteGenerator implements AsyncGenerator<unknown, unknown, undefined> {
+  readonly #receiver: StreamReceiver;
+
+  constructor(receiver: StreamReceiver) {
+    this.#receiver = receiver;
+    abandoned.register(this, receiver);
+  }
+
+  next(value?: undefined): Promise<Step> {
+    if (value === undefined) return this.#receiver.next();
+    return Promise.reject(
+      new NotSupportedError('next() cannot pass a value to another thread, as items are read ahead.'),
+    );
+  }
+
+  async return(value?: unknown): Promise<Step> {
+    await this.#receiver.stop();
+    return { value: await value, done: true };
+  }
+
+  async throw(error: unknown): Promise<Step> {
+    await this.#receiver.stop();
+    throw error;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.#receiver.stop();
+  }
+}

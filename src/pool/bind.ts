@@ -1,0 +1,72 @@
+import { checkDuration, checkNumber, checkOptions, checkSignal } from '../options.js';
+import type { Task } from '../task/task.js';
+import type { Target } from '../wire/messages.js';
+import type { CallOptions } from './executor.js';
+
+/** On each bound function: the same export, as a function of a chunk of items. `Parallel` uses it. */
+export const EACH = /* @__PURE__ */ Symbol.for('offthread.each');
+
+export type Invoke<Options> = (args: unknown[], options: Options | undefined) => Task<unknown>;
+
+/** An executor's side of `bind`. */
+export interface Binder<Options> {
+  /** Called once for each target. The function it returns must not throw. */
+  prepare(target: Target): Invoke<Options>;
+  /** Throws for bad options. */
+  check(options: Options): void;
+}
+
+export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
+
+export function checkCallOptions(options: CallOptions, known: readonly string[] = CALL_OPTIONS): void {
+  checkOptions('with()', options, known);
+  checkSignal('signal', options.signal);
+  if (options.timeout !== undefined) checkDuration('timeout', options.timeout);
+  if (options.priority !== undefined) checkNumber('priority', options.priority);
+}
+
+export function isBound(fn: object): boolean {
+  return EACH in fn;
+}
+
+/** What a bound function and those that `with` makes of it have in common. */
+interface Binding<Options> {
+  readonly binder: Binder<Options>;
+  readonly target: Target;
+  readonly invoke: Invoke<Options>;
+  each?: Binding<Options>;
+}
+
+function bindFunction<Options>(binding: Binding<Options>, options: Options | undefined): object {
+  const { binder, target, invoke } = binding;
+  const bound = (...args: unknown[]): Task<unknown> => invoke(args, options);
+  bound.with = (more: Options): object => {
+    binder.check(more);
+    return bindFunction(binding, { ...options, ...more });
+  };
+  return Object.defineProperty(bound, EACH, {
+    get: () => bindFunction((binding.each ??= createBinding(binder, { ...target, each: true })), options),
+  });
+}
+
+function createBinding<Options>(binder: Binder<Options>, target: Target): Binding<Options> {
+  return { binder, target, invoke: binder.prepare(target) };
+}
+
+/** An object with a function for every name. Which of them exist is found out where the module is loaded. */
+export function bindModule<Options>(binder: Binder<Options>, module: string): object {
+  // The proxy is the prototype, and each function it makes becomes a property, so only first uses pay for it.
+  const maker = new Proxy(
+    {},
+    {
+      get(_, name) {
+        if (typeof name !== 'string' || name === 'then') return undefined;
+        const value = bindFunction(createBinding(binder, { module, name }), undefined);
+        Object.defineProperty(bound, name, { value, writable: true, configurable: true });
+        return value;
+      },
+    },
+  );
+  const bound: object = Object.create(maker) as object;
+  return bound;
+}

@@ -1,0 +1,211 @@
+import type { Conduit } from '../live/line.js';
+import { liveKindOf, readLiveMessage, Session } from '../live/session.js';
+import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
+import { onAbort, timeoutError } from '../task/abort.js';
+import { Task, type FinalStatus, type Work } from '../task/task.js';
+import type { Encoded } from '../transport/link.js';
+import { holderOf, phaseOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
+import { padded } from '../transport/ring.js';
+import { Phase } from '../transport/segment.js';
+import type { Timer } from '../transport/timers.js';
+import type { Decoder, Encoder, LiveWriter } from '../wire/index.js';
+import { Frame, type FrameType } from '../wire/messages.js';
+import type { Dispatcher } from './dispatcher.js';
+import type { CallOptions } from './executor.js';
+import type { Sample } from './metrics.js';
+import type { Share } from './shares.js';
+
+/** What only some calls have. Kept apart, as a million plain calls may be queued. */
+export class CallExtras {
+  session: Session | undefined;
+  sample: Sample | undefined;
+  shares: Share[] | undefined;
+  /** What the call moves to its thread, until a thread has it. */
+  parcel: { items: unknown[]; transfers: object[] } | undefined;
+  /** Whether a thread has been given the parcel, so that the call cannot go to another. */
+  isDelivered = false;
+  /** Live messages sent before the call started, for threads that link later. */
+  ahead: Encoded[] | undefined;
+  stream: StreamReceiver | undefined;
+  /** The timeout, and after a cancellation the grace period. */
+  timer: Timer | undefined;
+  unlisten: (() => void) | undefined;
+  /** Set once the task is complete but the work is not. */
+  markStopped: (() => void) | undefined;
+  isCanceled = false;
+  /** How many threads died between claiming the call and starting it. */
+  falseStarts = 0;
+}
+
+/** The caller's record of a call, from when it is made until its work has ended. */
+export class Call implements Ticket, Work, LiveWriter, Conduit {
+  id = -1;
+  readonly priority: number;
+  shelf: Shelf | undefined = undefined;
+  number = 0;
+  finalState = 0;
+  /** Dropped once it is complete, so that an unread generator can be collected. */
+  task: Task<unknown> | undefined = new Task(this);
+  readonly target: Share;
+  /** Only while they are being encoded. */
+  args: readonly unknown[] | undefined;
+  extras: CallExtras | undefined = undefined;
+  readonly #dispatcher: Dispatcher;
+
+  constructor(dispatcher: Dispatcher, target: Share, args: readonly unknown[], priority: number) {
+    this.#dispatcher = dispatcher;
+    this.target = target;
+    this.args = args;
+    this.priority = priority;
+  }
+
+  extend(): CallExtras {
+    return (this.extras ??= new CallExtras());
+  }
+
+  /** Arranges for the caller to give up. */
+  limit({ signal, timeout }: CallOptions): void {
+    if (signal) this.extend().unlisten = onAbort(signal, () => this.giveUp(signal.reason));
+    if (timeout !== undefined && timeout < Infinity) {
+      this.extend().timer = this.#dispatcher.pump.timers.start(timeout, () => this.giveUp(timeoutError(timeout)));
+    }
+  }
+
+  /** Cancels the task, or the generator that it resolved to. */
+  giveUp(reason: unknown): void {
+    (this.task ?? this).cancel(reason);
+  }
+
+  claim(value: object): unknown[] | undefined {
+    const kind = liveKindOf(value, this.args ?? []);
+    return kind && this.#openSession().lend(kind, value);
+  }
+
+  hasStarted(): boolean {
+    return phaseOf(this) === Phase.Started;
+  }
+
+  obstacle(): string | undefined {
+    if (this.extras?.session?.debts)
+      return "its function awaits a callback or stream that needs this thread's event loop";
+    return this.#dispatcher.obstacle(this);
+  }
+
+  onPoll(): void {
+    this.#dispatcher.onPoll(this);
+  }
+
+  cancel(reason: unknown): void {
+    const dispatcher = this.#dispatcher;
+    if (!dispatcher.calls.has(this) || this.extras?.isCanceled) return;
+    if (takeBack(this) === Phase.Withdrawn) return this.end('canceled', reason);
+    const extras = this.extend();
+    extras.isCanceled = true;
+    this.#detach('canceled', reason);
+    extras.stream?.abort(reason);
+    const place = holderOf(this);
+    dispatcher.linkTo(place)?.sendThrown(Frame.Cancel, this.id, reason);
+    const { timers } = dispatcher.pump;
+    timers.cancel(extras.timer);
+    const { grace } = dispatcher.settings;
+    const overdue = (): void => {
+      dispatcher.poll();
+      if (dispatcher.calls.has(this)) dispatcher.onOverdue(place);
+    };
+    if (grace < Infinity) extras.timer = timers.start(grace, overdue);
+  }
+
+  sendLive(encoder: Encoder): void {
+    const dispatcher = this.#dispatcher;
+    if (this.hasStarted()) return dispatcher.linkTo(holderOf(this))?.send(Frame.Live, this.id, encoder);
+    const { length, items } = encoder;
+    const bytes = encoder.bytes.slice(0, padded(length));
+    dispatcher.sendAhead(this, { bytes, words: new Int32Array(bytes.buffer), length, items, transfers: undefined });
+  }
+
+  poll(): void {
+    this.#dispatcher.poll();
+  }
+
+  onStarved(change: number): void {
+    this.#dispatcher.starved += change;
+    this.#dispatcher.onCountChange();
+  }
+
+  onCallback(change: number): void {
+    this.#dispatcher.callbacks += change;
+  }
+
+  /** A frame about this call, from the thread that has it. */
+  onFrame(type: FrameType, input: Decoder): void {
+    const { extras } = this;
+    if (type === Frame.Live) return extras?.session?.deliver(readLiveMessage(input));
+    if (type === Frame.Stream) return this.#openStream();
+    if (type === Frame.Fetch) return this.#deliverParcel();
+    let value: unknown;
+    try {
+      value = input.value();
+    } catch (error) {
+      return this.end('faulted', error);
+    }
+    if (type === Frame.Result) {
+      const failure = extras?.session?.failure;
+      if (failure) this.end('faulted', failure.error);
+      else this.end('succeeded', value);
+    } else if (type === Frame.Timing) this.#dispatcher.metrics.record(extras?.sample as Sample, value as number[]);
+    else if (type === Frame.Error) this.end('faulted', value);
+    else if (type === Frame.Canceled) this.end('canceled', value);
+    // The caller's own reason, not a copy, as a local call would throw.
+    else this.end('canceled', extras?.session?.ends[value as number].signal?.reason);
+  }
+
+  /** The work has ended, or will never start. */
+  end(status: FinalStatus, outcome: unknown): void {
+    const { task, extras } = this;
+    this.task = undefined;
+    this.#dispatcher.release(this);
+    if (extras !== undefined) {
+      this.#dispatcher.pump.timers.cancel(extras.timer);
+      extras.unlisten?.();
+      extras.stream?.end(status !== 'succeeded', outcome);
+      extras.session?.close();
+    }
+    if (task !== undefined) {
+      this.#dispatcher.metrics.onSettled(this, status, outcome);
+      task.settle(status, outcome);
+    }
+    extras?.markStopped?.();
+    this.#dispatcher.onCountChange();
+  }
+
+  /** Completes the task, while the work goes on. */
+  #detach(status: FinalStatus, outcome: unknown): void {
+    const { task } = this;
+    if (task === undefined) return;
+    this.task = undefined;
+    this.extend().markStopped = task.detachStop();
+    this.#dispatcher.metrics.onSettled(this, status, outcome);
+    task.settle(status, outcome);
+  }
+
+  #openStream(): void {
+    const { end } = this.#openSession().add((line) => ({ end: new StreamReceiver(line) }));
+    this.extend().stream = end;
+    this.#dispatcher.streams++;
+    this.#detach('succeeded', new RemoteGenerator(end));
+    this.#dispatcher.onCountChange();
+  }
+
+  #deliverParcel(): void {
+    const extras = this.extend();
+    const link = this.#dispatcher.linkTo(holderOf(this));
+    if (extras.parcel === undefined || link === undefined) return;
+    link.sendItems(Frame.Parcel, this.id, extras.parcel.items, extras.parcel.transfers);
+    extras.parcel = undefined;
+    extras.isDelivered = true;
+  }
+
+  #openSession(): Session {
+    return (this.extend().session ??= new Session(this));
+  }
+}

@@ -1,0 +1,221 @@
+import { ThreadCrashedError } from '../errors.js';
+import { diagnosticChannel, now } from '../platform/index.js';
+import { createLink } from '../transport/link.js';
+import { Group } from '../transport/roster.js';
+import { Frame, type FrameType } from '../wire/messages.js';
+import type { Dispatcher } from './dispatcher.js';
+import { Member, Stage } from './member.js';
+import type { PoolConfig } from './options.js';
+
+/** After this many threads in a row have failed to start, calls fault at once for a while. */
+const FAILURES_BEFORE_BACKOFF = 3;
+const LONGEST_BACKOFF_MS = 5000;
+/** Threads that keep crashing sooner than this are not replaced just to keep up `minThreads`. */
+const SHORT_LIFE_MS = 1000;
+const MOST_SHORT_LIVES = 8;
+const SHORTEST_PROBE_MS = 250;
+
+/** Starts, retires and replaces a pool's threads. */
+export class Crew {
+  /** All that have not yet ended, oldest first. */
+  members: readonly Member[] = [];
+  /** How many of them count against `threads`. */
+  size = 0;
+  crashes = 0;
+  /** Whether any thread has ever made nested calls. */
+  isLinked = false;
+  /** Why the last thread could not start, until one does. */
+  startFailure: (() => Error) | undefined;
+  teardownFailure: { error: unknown } | undefined;
+  /** The number of threads to keep up even without calls. */
+  floor: number;
+  /** Set when a close has timed out: no thread starts after that. */
+  isDisbanded = false;
+  readonly #config: PoolConfig;
+  readonly #dispatcher: Dispatcher;
+  readonly #onChange: () => void;
+  readonly #started = diagnosticChannel('offthread:thread:start');
+  readonly #ended = diagnosticChannel('offthread:thread:end');
+  #failures = 0;
+  #shortLives = 0;
+  #retryAt = 0;
+
+  constructor(config: PoolConfig, dispatcher: Dispatcher, onChange: () => void) {
+    this.#config = config;
+    this.#dispatcher = dispatcher;
+    this.#onChange = onChange;
+    this.floor = config.minThreads;
+  }
+
+  get hasNestedCalls(): boolean {
+    return this.isLinked && this.#dispatcher.roster.count(Group.Nesting) > 0;
+  }
+
+  /** Starts threads until there are `wanted`, or one for each pending call, as far as `threads` allows. */
+  grow(wanted = 0): void {
+    const dispatcher = this.#dispatcher;
+    const floor = this.#shortLives < MOST_SHORT_LIVES ? this.floor : 0;
+    const demand = dispatcher.roster.paused ? 0 : dispatcher.pending;
+    const target = Math.min(Math.max(wanted, floor, demand), this.#config.settings.threads);
+    while (this.size < target && !this.isDisbanded) {
+      if (now() < this.#retryAt || !this.#start()) return this.#failIfEmpty();
+    }
+  }
+
+  retire(member: Member): void {
+    if (member.stage >= Stage.Retiring) return;
+    member.stage = Stage.Retiring;
+    member.link.sendEmpty(Frame.Retire);
+  }
+
+  /** The thread in `place` has outrun its grace. Where other calls may share it, they get to finish if they can. */
+  dismiss(place: number): void {
+    const member = this.members.find((candidate) => candidate.place === place);
+    const { roster, settings, streams } = this.#dispatcher;
+    if (member === undefined || member.stage >= Stage.Leaving) return;
+    const verdict = `a canceled call was still running after ${settings.grace} ms of grace`;
+    if (settings.concurrency === 1 && streams === 0 && !this.isLinked) return this.terminate(member, verdict);
+    roster.enter(Group.Dismissed, place);
+    this.retire(member);
+    this.#advance(member, Stage.Leaving);
+    this.watch(member, verdict);
+  }
+
+  /** Terminates the thread if its event loop stops turning before it has begun to tear down. */
+  watch(member: Member, verdict: string, intervalMs = SHORTEST_PROBE_MS): void {
+    if (member.stage >= Stage.Ending || member.isTearingDown) return;
+    if (!member.isResponsive) return this.terminate(member, verdict);
+    member.isResponsive = false;
+    member.link.sendEmpty(Frame.Probe);
+    this.#dispatcher.pump.timers.start(Math.max(this.#config.settings.grace, intervalMs), () => {
+      this.#dispatcher.poll();
+      this.watch(member, verdict, intervalMs);
+    });
+  }
+
+  terminate(member: Member, verdict: string): void {
+    if (member.stage >= Stage.Ending) return;
+    member.verdict = verdict;
+    this.#dispatcher.roster.enter(Group.Dismissed, member.place);
+    member.thread.terminate();
+    this.#advance(member, Stage.Ending);
+  }
+
+  /** Finds threads that have ended, for an owner that cannot get their exit events. */
+  patrol(): void {
+    for (const member of this.members) if (member.link.isPeerGone()) this.#bury(member);
+  }
+
+  #start(): boolean {
+    const dispatcher = this.#dispatcher;
+    let member: Member;
+    try {
+      member = new Member(this.#config, dispatcher.roster, (ended) => this.#bury(ended));
+    } catch (cause) {
+      const message = `A thread could not be started: ${(cause as Error)?.message}`;
+      this.#noteFailure(() => new ThreadCrashedError(message, { cause }));
+      return false;
+    }
+    dispatcher.addLink(member.link, (type, id, input) => {
+      member.note(type, id, input);
+      this.#onFrame(member, type, id);
+    });
+    for (const other of this.members) if (other.hasJoined) connect(other, member);
+    this.members = [...this.members, member];
+    dispatcher.roster.threads = ++this.size;
+    if (this.#started.hasSubscribers) this.#started.publish({ threadId: member.thread.id });
+    this.#onChange();
+    return true;
+  }
+
+  #onFrame(member: Member, type: FrameType, id: number): void {
+    switch (type) {
+      case Frame.Ready:
+        this.startFailure = undefined;
+        this.#failures = this.#retryAt = 0;
+        return this.#advance(member, Stage.Serving);
+      case Frame.Idle:
+        if (this.members.filter(({ stage }) => stage < Stage.Retiring).length > this.floor) this.retire(member);
+        return;
+      case Frame.Spent:
+        return this.retire(member);
+      case Frame.Leaving:
+        return this.#advance(member, Stage.Leaving);
+      case Frame.Exiting:
+        return this.#advance(member, Stage.Ending);
+      case Frame.Join:
+        member.hasJoined = this.isLinked = true;
+        for (const other of this.members) if (other !== member) connect(member, other);
+        return;
+      case Frame.Grow:
+        return this.grow(this.size + 1);
+      case Frame.Overdue:
+        return this.dismiss(id);
+    }
+  }
+
+  #bury(member: Member): void {
+    if (member.stage === Stage.Gone) return;
+    // Its last frames may say why it ended.
+    this.#dispatcher.poll();
+    this.#advance(member, Stage.Gone);
+  }
+
+  #advance(member: Member, stage: number): void {
+    const from = member.stage;
+    if (from >= stage) return;
+    member.stage = stage;
+    const leaves = from < Stage.Leaving && stage >= Stage.Leaving;
+    if (leaves) this.#dispatcher.roster.threads = --this.size;
+    if (from < Stage.Ending && stage >= Stage.Ending) this.#noteEnd(member);
+    if (stage >= Stage.Ending) this.#recover(member, stage === Stage.Gone);
+    // One that never started is not replaced until there is a new call: the next would most likely fail too.
+    if (leaves && !member.wasReady && member.verdict === undefined) this.#failIfEmpty();
+    else if (leaves) this.grow(this.hasNestedCalls ? this.size + 1 : 0);
+    this.#onChange();
+  }
+
+  #noteEnd(member: Member): void {
+    const isCrash = !member.isTearingDown && member.verdict === undefined;
+    if (isCrash) this.crashes++;
+    if (isCrash && !member.wasReady) this.#noteFailure(() => member.explainEnd());
+    if (member.wasReady) this.teardownFailure ??= member.hookFailure;
+    this.#shortLives = isCrash && now() - member.startedAt < SHORT_LIFE_MS ? this.#shortLives + 1 : 0;
+    if (!this.#ended.hasSubscribers) return;
+    const reason = isCrash ? 'crashed' : member.verdict ? 'terminated' : 'retired';
+    this.#ended.publish({ threadId: member.thread.id, reason, error: isCrash ? member.explainEnd() : undefined });
+  }
+
+  #recover(member: Member, gone: boolean): void {
+    const { place } = member;
+    const { roster, pump } = this.#dispatcher;
+    if (gone) this.members = this.members.filter((other) => other !== member);
+    for (const { link } of this.isLinked ? this.members : []) {
+      if (link.peer !== place) link.sendThrown(gone ? Frame.Gone : Frame.Ending, place, member.explainEnd());
+    }
+    roster.remove(place);
+    if (!gone) roster.enter(Group.Dismissed, place);
+    this.#dispatcher.recover(place, () => member.explainEnd(), gone);
+    // Last, so that no new thread takes the place while calls still name it.
+    if (gone) pump.board.strike(member.identity);
+  }
+
+  #noteFailure(explain: () => Error): void {
+    this.startFailure = explain;
+    const excess = ++this.#failures - FAILURES_BEFORE_BACKOFF;
+    if (excess >= 0) this.#retryAt = now() + Math.min(100 * 2 ** excess, LONGEST_BACKOFF_MS);
+  }
+
+  /** With no thread and none coming, queued calls would wait forever. */
+  #failIfEmpty(): void {
+    if (this.size === 0 && this.startFailure) this.#dispatcher.failQueued(this.startFailure);
+    this.#onChange();
+  }
+}
+
+/** Gives `caller` a link over which `thread` runs its nested calls. */
+function connect(caller: Member, thread: Member): void {
+  const [callerEnd, threadEnd] = createLink(caller.place, thread.place);
+  thread.link.sendItems(Frame.Connect, caller.place, [threadEnd, false], [threadEnd.port]);
+  caller.link.sendItems(Frame.Connect, thread.place, [callerEnd, true], [callerEnd.port]);
+}

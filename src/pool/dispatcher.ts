@@ -1,0 +1,313 @@
+import { captureContext } from '../context/flow.js';
+import { QueueFullError } from '../errors.js';
+import type { Task } from '../task/task.js';
+import type { Encoded, FrameHandler, Link } from '../transport/link.js';
+import { getPump, type Source } from '../transport/pump.js';
+import { holderOf, phaseOf, QueueWriter, takeBack, type Shelf } from '../transport/queue-writer.js';
+import { Group, type Roster } from '../transport/roster.js';
+import { CallFlag, Phase } from '../transport/segment.js';
+import { Encoder, type Decoder } from '../wire/index.js';
+import { Frame, type FrameType, type Target, type ThreadSettings } from '../wire/messages.js';
+import type { Invoke } from './bind.js';
+import { CallTable } from './call-table.js';
+import { Call } from './call.js';
+import type { CallOptions } from './executor.js';
+import { Metrics } from './metrics.js';
+import { WaitingRoom } from './room.js';
+import { Shares, type Share } from './shares.js';
+
+/** A call whose module ends the thread that loads it would otherwise go round forever. */
+const MOST_FALSE_STARTS = 3;
+const CHORES_MS = 50;
+const SPIN_MS = 0.1;
+/** With every core busy, a spinning caller only slows the threads it waits for. */
+const CROWDED_SPIN_MS = 0.008;
+
+interface Peer extends FrameHandler {
+  readonly link: Link;
+}
+
+/** One caller's side of a pool: it queues calls and settles their tasks. The owner has one, as has a nesting thread. */
+export abstract class Dispatcher implements Source {
+  readonly pump = getPump();
+  readonly settings: ThreadSettings;
+  readonly roster: Roster;
+  readonly calls = new CallTable<Call>();
+  readonly metrics = new Metrics();
+  /** Calls that are now open generators. They take no place in the queue and do not keep the process alive. */
+  streams = 0;
+  /** Generators whose reader is waiting. */
+  starved = 0;
+  /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
+  callbacks = 0;
+  readonly #queue = new QueueWriter(({ buffer }) =>
+    this.#links().forEach((link) => link.sendItems(Frame.Segment, 0, [buffer])),
+  );
+  readonly #shares = new Shares(() => this.#links());
+  readonly #withAhead = new Set<Call>();
+  readonly #idleWaiters: (() => void)[] = [];
+  #peers: readonly Peer[] = [];
+  #room: WaitingRoom | undefined;
+  #hasChores = false;
+  #lastCount = 0;
+
+  constructor(settings: ThreadSettings, roster: Roster) {
+    this.settings = settings;
+    this.roster = roster;
+  }
+
+  /** Throws if no call is accepted now. */
+  protected abstract requireOpen(): void;
+  /** A call has been queued: wakes or starts a thread for it. */
+  protected abstract onQueued(call: Call): void;
+  /** A thread that is certain to have nothing else to do. */
+  protected abstract idleLink(): Link | undefined;
+  /** A call that was canceled `grace` ago still runs on the thread in `place`. */
+  abstract onOverdue(place: number): void;
+  abstract obstacle(call: Call): string | undefined;
+  abstract onPoll(call: Call): void;
+
+  /** Calls that wait for a thread or have one. */
+  get pending(): number {
+    return this.calls.size - this.streams;
+  }
+
+  /** How many pending calls do not count as queued. */
+  get capacity(): number {
+    return this.settings.threads * this.settings.concurrency;
+  }
+
+  get isIdle(): boolean {
+    return this.pending + this.starved === 0;
+  }
+
+  prepare(target: Target): Invoke<CallOptions> {
+    let share: Share | undefined;
+    return (args, options) => {
+      if (share === undefined || share.id === 0) share = this.#shares.ofTarget(target);
+      return this.#submit(share, args, options);
+    };
+  }
+
+  room(): Promise<void> {
+    return (this.#room ??= new WaitingRoom(() => this.space())).enter();
+  }
+
+  idle(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#idleWaiters.push(resolve);
+      this.#releaseIdleWaiters();
+    });
+  }
+
+  poll(): boolean {
+    let any = false;
+    const peers = this.#peers;
+    for (let index = 0; index < peers.length; index++) any = peers[index].link.receive(peers[index]) || any;
+    return this.#releaseIdleWaiters() || any;
+  }
+
+  isAwaiting(): boolean {
+    return !this.isIdle;
+  }
+
+  patience(): number {
+    const busy = this.pending + this.starved;
+    if (busy === 0 || this.settings.cores === 1) return 0;
+    return Math.min(busy, this.settings.threads) < this.settings.cores ? SPIN_MS : CROWDED_SPIN_MS;
+  }
+
+  /** There may be room in the queue, or nothing left to wait for. */
+  onCountChange(): void {
+    this.#room?.admit();
+    this.#releaseIdleWaiters();
+    this.pump.wake();
+  }
+
+  /** Starts to use a thread. `onOther` gets the frames that are not about a call. */
+  addLink(link: Link, onOther?: FrameHandler['onFrame']): void {
+    const onFrame = (type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void => {
+      if (type > Frame.Timing) onOther?.(type, id, input, items);
+      else this.calls.get(id)?.onFrame(type, input);
+    };
+    this.#peers = [...this.#peers, { link, onFrame }];
+    this.#shares.sendAll(link);
+    for (const { id, extras } of this.#withAhead)
+      for (const sent of extras?.ahead ?? []) link.send(Frame.Ahead, id, sent);
+    for (const segment of this.#queue.segments) link.sendItems(Frame.Segment, 0, [segment.buffer]);
+  }
+
+  linkTo(place: number): Link | undefined {
+    for (const { link } of this.#peers) if (link.peer === place) return link;
+    return undefined;
+  }
+
+  /**
+   * Settles what the thread in `place` had: calls it started fault with `error`, and the others are queued again.
+   * This happens when it is given up on, and once more when it is `gone`, as it may claim and answer until then.
+   */
+  recover(place: number, error: () => unknown, gone: boolean): void {
+    this.poll();
+    const link = this.linkTo(place);
+    if (gone) {
+      this.#peers = this.#peers.filter((peer) => peer.link !== link);
+      link?.close();
+    }
+    for (const call of this.calls.all()) {
+      if (!this.calls.has(call) || holderOf(call) !== place) continue;
+      if (call.extras?.isCanceled) {
+        if (gone) call.end('canceled', undefined);
+      } else if (phaseOf(call) === Phase.Started || call.extras?.isDelivered) call.end('faulted', error());
+      else if (gone) this.#retry(call, error);
+    }
+  }
+
+  /** Faults every call that no thread has. */
+  failQueued(error: () => unknown): void {
+    for (const call of this.calls.all()) {
+      if (call.shelf?.segment.transitionToWithdrawn(call.number)) call.end('faulted', error());
+    }
+  }
+
+  sendAhead(call: Call, message: Encoded): void {
+    (call.extend().ahead ??= []).push(message);
+    this.#withAhead.add(call);
+    for (const { link } of this.#peers) link.send(Frame.Ahead, call.id, message);
+  }
+
+  /** Forgets a call that has ended. */
+  release(call: Call): void {
+    call.target.users--;
+    if (call.id >= 0) this.calls.delete(call);
+    this.#queue.release(call);
+    const { extras } = call;
+    if (extras === undefined) return;
+    if (extras.stream) this.streams--;
+    for (const share of extras.shares ?? []) share.users--;
+    if (extras.ahead && this.#withAhead.delete(call))
+      for (const { link } of this.#peers) link.sendEmpty(Frame.Forget, call.id);
+  }
+
+  /** How many more calls are accepted. */
+  protected space(): number {
+    return this.settings.maxQueue + this.capacity - this.pending;
+  }
+
+  #submit(target: Share, args: unknown[], options: CallOptions | undefined): Task<unknown> {
+    const call = new Call(this, target, args, options?.priority ?? 0);
+    const task = call.task as Task<unknown>;
+    target.users++;
+    this.#room?.onCall();
+    if (options?.signal?.aborted) {
+      call.end('canceled', options.signal.reason);
+      return task;
+    }
+    const encoder = Encoder.take();
+    try {
+      this.requireOpen();
+      if (this.pending >= this.settings.maxQueue) this.#requireSpace();
+      const context = captureContext();
+      if (context !== undefined) encoder.value(context, 'context');
+      encoder.args(args, call);
+      encoder.commit();
+      this.#enqueue(call, encoder, context === undefined ? 0 : CallFlag.HasContext);
+    } catch (error) {
+      call.end('faulted', error);
+      return task;
+    } finally {
+      call.args = undefined;
+      encoder.release();
+    }
+    if (options !== undefined) call.limit(options);
+    this.metrics.onAccepted(call);
+    this.onQueued(call);
+    this.pump.wake();
+    if (!this.#hasChores) this.#scheduleChores();
+    return task;
+  }
+
+  #requireSpace(): void {
+    if (this.space() <= 0) this.poll();
+    if (this.space() > 0) return;
+    throw new QueueFullError(
+      `The queue is full: maxQueue is ${this.settings.maxQueue}. Await pool.room() before each call, or raise maxQueue.`,
+    );
+  }
+
+  #enqueue(call: Call, encoder: Encoder, flags: number): void {
+    const sample = this.metrics.sample();
+    if (sample !== undefined) {
+      call.extend().sample = sample;
+      flags |= CallFlag.Timed;
+    }
+    const { items, transfers } = encoder;
+    if (items !== undefined && transfers?.length)
+      return this.#enqueueParcel(call, encoder, flags, { items, transfers });
+    const shares = items && (call.extend().shares = items.map((item) => this.#shares.useItem(item)));
+    this.calls.add(call);
+    this.#queue.push(
+      call,
+      call.target.id,
+      flags,
+      encoder,
+      shares?.map((share) => share.id),
+      0,
+    );
+  }
+
+  /** What is moved can go to one thread only: to an idle one now, or else to the one that claims the call and asks. */
+  #enqueueParcel(call: Call, encoder: Encoder, flags: number, parcel: { items: unknown[]; transfers: object[] }): void {
+    const link = this.idleLink();
+    this.calls.add(call);
+    this.#queue.push(call, call.target.id, flags | CallFlag.HasParcel, encoder, undefined, link?.peer ?? 0);
+    if (link === undefined) return void (call.extend().parcel = parcel);
+    call.extend().isDelivered = true;
+    link.sendItems(
+      Frame.Assign,
+      call.id,
+      [(call.shelf as Shelf).segment.buffer, call.number, parcel.items],
+      parcel.transfers,
+    );
+  }
+
+  #retry(call: Call, error: () => unknown): void {
+    takeBack(call);
+    if (++call.extend().falseStarts >= MOST_FALSE_STARTS) return call.end('faulted', error());
+    this.#queue.requeue(call);
+    this.onQueued(call);
+  }
+
+  #releaseIdleWaiters(): boolean {
+    if (this.#idleWaiters.length === 0 || !this.isIdle) return false;
+    for (const resolve of this.#idleWaiters.splice(0)) resolve();
+    return true;
+  }
+
+  #links(): Link[] {
+    return this.#peers.map((peer) => peer.link);
+  }
+
+  #scheduleChores(): void {
+    this.#hasChores = true;
+    this.pump.timers.start(CHORES_MS, () => this.#doChores());
+  }
+
+  #doChores(): void {
+    this.#hasChores = false;
+    this.#shares.sweep();
+    this.metrics.relax();
+    const count = this.metrics.counts.succeeded;
+    const isFlowing = count !== this.#lastCount;
+    this.#lastCount = count;
+    if (this.pending > 0) {
+      // A thread that looked free when it was woken may be busy with a timer that an earlier call left on it.
+      const mayBeStranded = !isFlowing && !this.roster.paused && this.roster.count(Group.Free) > 0;
+      if (mayBeStranded && this.calls.all().some((call) => phaseOf(call) === Phase.Queued)) this.roster.wakeAll();
+    } else if (!isFlowing) {
+      this.calls.shrink();
+      if (this.#queue.isOversized) this.#queue.shrink();
+      return;
+    }
+    this.#scheduleChores();
+  }
+}

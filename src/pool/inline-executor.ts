@@ -1,0 +1,82 @@
+import { ClosedError } from '../errors.js';
+import { moduleSpecifier } from '../platform/index.js';
+import { Callable } from '../target/callable.js';
+import { Modules } from '../target/modules.js';
+import type { Task } from '../task/task.js';
+import { bindModule, checkCallOptions, type Binder } from './bind.js';
+import type { Bound, CallOptions, Executor, UntypedModule } from './executor.js';
+import { InlineCall } from './inline-call.js';
+
+/**
+ * Runs calls on the calling thread, where breakpoints and mocks work. A call starts at once if its module has loaded.
+ *
+ * @example
+ * const executor: Executor = process.env.DEBUG ? new InlineExecutor() : new ThreadPool();
+ */
+export class InlineExecutor implements Executor {
+  readonly #modules = new Modules();
+  /** Calls whose module has yet to load, in call order. */
+  readonly #waiting = new Set<InlineCall>();
+  readonly #pending = new Set<Task<unknown>>();
+  #isClosed = false;
+  #given = 0;
+
+  /** Takes what `ThreadPool.bind` does, or the module's exports themselves, such as a mock. */
+  bind<M = UntypedModule>(module: string | URL | object): Bound<M> {
+    const isName = typeof module !== 'object' || module === null || typeof (module as URL).href === 'string';
+    const specifier = isName ? moduleSpecifier(module as string | URL) : `object ${++this.#given}`;
+    if (!isName) this.#modules.provide(specifier, module);
+    const binder: Binder<CallOptions> = {
+      check: checkCallOptions,
+      prepare: (target) => this.#call.bind(this, new Callable(target)),
+    };
+    return bindModule(binder, specifier) as Bound<M>;
+  }
+
+  /** Takes no more calls, and resolves when those it has are complete. */
+  async close(): Promise<void> {
+    this.#isClosed = true;
+    await Promise.all([...this.#pending].map((task) => task.wait()));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #call(callable: Callable, args: unknown[], options: CallOptions | undefined): Task<unknown> {
+    const call = new InlineCall(callable, () => this.#startLoaded(true));
+    const { task } = call;
+    try {
+      if (this.#isClosed)
+        throw new ClosedError('The executor has been closed and takes no more calls. Make a new one.');
+      call.accept(args, options);
+    } catch (error) {
+      task.settle('faulted', error);
+    }
+    this.#pending.add(task);
+    task.onSettled(() => this.#pending.delete(task));
+    if (task.state === undefined && !this.#tryStart(call, false)) {
+      this.#waiting.add(call);
+      this.#modules.load(callable.target.module as string).then(
+        () => this.#startLoaded(false),
+        (error: unknown) => this.#waiting.delete(call) && task.settle('faulted', error),
+      );
+    }
+    return task;
+  }
+
+  #startLoaded(now: boolean): void {
+    for (const call of this.#waiting) this.#tryStart(call, now);
+  }
+
+  #tryStart(call: InlineCall, now: boolean): boolean {
+    try {
+      if (!call.callable.resolve(this.#modules, now)) return false;
+    } catch (error) {
+      call.task.settle('faulted', error);
+    }
+    this.#waiting.delete(call);
+    call.start();
+    return true;
+  }
+}

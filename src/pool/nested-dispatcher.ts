@@ -1,0 +1,76 @@
+import type { Host, NestedCaller } from '../transport/host.js';
+import { Link } from '../transport/link.js';
+import { holderOf, phaseOf, type Shelf } from '../transport/queue-writer.js';
+import { Group } from '../transport/roster.js';
+import { Phase } from '../transport/segment.js';
+import { Frame, type LinkEnd } from '../wire/messages.js';
+import type { Call } from './call.js';
+import { Dispatcher } from './dispatcher.js';
+
+/** Makes calls from a pool thread into its own pool. They go straight to the other threads, not through the owner. */
+export class NestedDispatcher extends Dispatcher implements NestedCaller {
+  readonly #host: Host;
+  #isAttached = false;
+  #isNesting = false;
+
+  constructor(host: Host) {
+    super(host.settings, host.roster);
+    this.#host = host;
+  }
+
+  connect(end: LinkEnd): void {
+    this.addLink(new Link(end));
+  }
+
+  disconnect(place: number, error: unknown, gone: boolean): void {
+    this.recover(place, () => error, gone);
+  }
+
+  onOverdue(place: number): void {
+    this.#host.owner.sendEmpty(Frame.Overdue, place);
+  }
+
+  obstacle(call: Call): string | undefined {
+    if (phaseOf(call) === Phase.Queued) {
+      return this.#host.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
+    }
+    if (holderOf(call) !== this.pump.place) return undefined;
+    // A call that this thread ran to its end has its answer in the link. Any other needs the thread back.
+    this.poll();
+    const isFetching = call.extras?.isDelivered && phaseOf(call) === Phase.Claimed;
+    return call.task && !isFetching ? 'it is in progress on the blocked thread itself' : undefined;
+  }
+
+  /** Polling is waiting too, and there may be no other thread to run the call. */
+  onPoll(call: Call): void {
+    const { roster } = this;
+    const isUpToUs = roster.threads >= this.settings.threads && roster.count(Group.Free) === 0;
+    if (isUpToUs && phaseOf(call) !== Phase.Started) this.#host.helpOnce();
+  }
+
+  override onCountChange(): void {
+    super.onCountChange();
+    this.#setNesting(!this.isIdle);
+  }
+
+  protected requireOpen(): void {
+    if (this.#isAttached) return;
+    this.#isAttached = true;
+    this.pump.add(this);
+    this.#host.attach(this);
+  }
+
+  protected onQueued(call: Call): void {
+    this.#setNesting(true);
+    this.#host.onNestedCall((call.shelf as Shelf).segment, call.number);
+    if (!this.roster.offer(true) && this.roster.threads < this.settings.threads) this.#host.owner.sendEmpty(Frame.Grow);
+  }
+
+  protected idleLink(): undefined {
+    return undefined;
+  }
+
+  #setNesting(isNesting: boolean): void {
+    if (isNesting !== this.#isNesting) this.#host.setNesting((this.#isNesting = isNesting));
+  }
+}

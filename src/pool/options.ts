@@ -1,0 +1,97 @@
+import { checkDuration, checkFunction, checkInteger, checkNumber, checkOptions } from '../options.js';
+import {
+  moduleSpecifier,
+  usableCores,
+  type ResourceLimits,
+  type ThreadOptions,
+  type WorkerLike,
+} from '../platform/index.js';
+import type { ThreadSettings } from '../wire/messages.js';
+
+export interface ThreadPoolOptions {
+  /** The most threads; they start on demand. Default: the usable cores, within a container's quota. */
+  threads?: number;
+  /** Threads that start at once and never retire. Default 0. */
+  minThreads?: number;
+  /** Milliseconds after which an idle thread above the minimum retires. Default 30 000. */
+  idleTimeout?: number;
+  /** Async calls in flight on one thread. Default 1. */
+  concurrency?: number;
+  /** How many calls may wait for a thread; past it a call faults with `QueueFullError`. Default 1 000 000. */
+  maxQueue?: number;
+  /** Milliseconds that canceled work may go on before its thread is replaced. Default 1 000. */
+  grace?: number;
+  /** A module whose `setup()` and `teardown()` exports run once on each thread. */
+  setup?: string | URL;
+  resourceLimits?: ResourceLimits;
+  /** Replaces a thread, between calls, once it has run this many calls or holds this much memory. */
+  recycleAfter?: { calls?: number; heapMb?: number };
+  /** Starts a worker whose entry calls `expose`. For bundlers and browsers. */
+  worker?: () => WorkerLike;
+}
+
+export interface CloseOptions {
+  /** Milliseconds after which calls that are left are canceled. */
+  timeout?: number;
+}
+
+export interface PoolConfig {
+  readonly settings: ThreadSettings;
+  readonly minThreads: number;
+  readonly threadOptions: ThreadOptions;
+}
+
+const MOST_THREADS = 512;
+const LIMITS = ['maxOldGenerationSizeMb', 'maxYoungGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'];
+const KNOWN = 'threads minThreads idleTimeout concurrency maxQueue grace setup resourceLimits recycleAfter worker';
+
+export function configurePool(options: ThreadPoolOptions): PoolConfig {
+  checkOptions('ThreadPool', options, KNOWN.split(' '));
+  const cores = usableCores();
+  const { minThreads = 0, idleTimeout = 30_000, concurrency = 1, maxQueue = 1_000_000, grace = 1000 } = options;
+  checkInteger('minThreads', minThreads, 0, MOST_THREADS);
+  const { threads = Math.min(Math.max(cores, minThreads), MOST_THREADS), recycleAfter = {} } = options;
+  const { setup, resourceLimits, worker } = options;
+
+  checkInteger('threads', threads, 1, MOST_THREADS);
+  if (minThreads > threads) throw new RangeError(`minThreads is ${minThreads}, but threads is only ${threads}.`);
+  checkOptions('recycleAfter', recycleAfter, ['calls', 'heapMb']);
+  const { calls = Infinity, heapMb = Infinity } = recycleAfter;
+  if (worker !== undefined) checkFunction('worker', worker);
+  if (resourceLimits !== undefined) {
+    checkOptions('resourceLimits', resourceLimits, LIMITS);
+    for (const [name, megabytes] of Object.entries(resourceLimits)) {
+      if (megabytes !== undefined) checkNumber(`resourceLimits.${name}`, megabytes, 0);
+    }
+    if (worker)
+      throw new TypeError('resourceLimits cannot reach a thread that worker starts. Pass them to new Worker.');
+  }
+  return {
+    minThreads,
+    threadOptions: { resourceLimits, worker },
+    settings: {
+      threads,
+      cores,
+      concurrency: checkInteger('concurrency', concurrency, 1),
+      maxQueue: checkInteger('maxQueue', maxQueue, 0),
+      grace: checkDuration('grace', grace),
+      idleTimeout: checkDuration('idleTimeout', idleTimeout),
+      setup: setup === undefined ? undefined : checkSetup(setup),
+      recycleCalls: checkInteger('recycleAfter.calls', calls, 1),
+      recycleHeapMb: checkNumber('recycleAfter.heapMb', heapMb, 1),
+    },
+  };
+}
+
+function checkSetup(setup: string | URL): string {
+  try {
+    return moduleSpecifier(setup);
+  } catch (error) {
+    throw new TypeError(`setup must name a module. ${(error as Error).message}`, { cause: error });
+  }
+}
+
+export function checkCloseOptions(options: CloseOptions): number {
+  checkOptions('close()', options, ['timeout']);
+  return checkDuration('timeout', options.timeout ?? Infinity);
+}

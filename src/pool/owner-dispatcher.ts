@@ -1,0 +1,155 @@
+import { ClosedError } from '../errors.js';
+import { beforeExit } from '../platform/index.js';
+import type { Link } from '../transport/link.js';
+import { getPump } from '../transport/pump.js';
+import { holderOf, phaseOf } from '../transport/queue-writer.js';
+import { Roster } from '../transport/roster.js';
+import { Phase } from '../transport/segment.js';
+import type { Call } from './call.js';
+import { Crew } from './crew.js';
+import { Dispatcher } from './dispatcher.js';
+import { Stage } from './member.js';
+import type { PoolConfig } from './options.js';
+import { Shutdown } from './shutdown.js';
+
+let flushesAtExit = false;
+
+/** The side of a pool on the thread that made it: besides making calls, it starts and ends the threads. */
+export class OwnerDispatcher extends Dispatcher {
+  readonly crew: Crew;
+  readonly #warmers: { resolve(): void; reject(error: unknown): void }[] = [];
+  #shutdown: Shutdown | undefined;
+  /** While paused: the calls that had a thread then. */
+  #runningAtPause: Call[] | undefined;
+  #isListed = false;
+
+  constructor(config: PoolConfig) {
+    super(config.settings, new Roster(getPump().board));
+    // Output that threads have sent is still written if the process exits at once.
+    if (!flushesAtExit) beforeExit(() => getPump().refresh());
+    flushesAtExit = true;
+    this.crew = new Crew(config, this, () => this.#onCrewChange());
+    this.crew.grow();
+  }
+
+  get isClosed(): boolean {
+    return this.#shutdown !== undefined;
+  }
+
+  override get capacity(): number {
+    return this.#runningAtPause?.filter((call) => this.calls.has(call)).length ?? super.capacity;
+  }
+
+  override get isIdle(): boolean {
+    return super.isIdle && !this.crew.hasNestedCalls;
+  }
+
+  override poll(): boolean {
+    const any = super.poll();
+    return (this.#shutdown !== undefined && this.#shutdown.advance()) || any;
+  }
+
+  override isAwaiting(): boolean {
+    return this.#shutdown ? !this.#shutdown.isDone : super.isAwaiting() || this.#warmers.length > 0;
+  }
+
+  override onCountChange(): void {
+    super.onCountChange();
+    this.#shutdown?.advance();
+  }
+
+  patrol(): void {
+    this.crew.patrol();
+  }
+
+  onOverdue(place: number): void {
+    this.crew.dismiss(place);
+  }
+
+  obstacle(call: Call): string | undefined {
+    // A timeout ends the wait, and a running call may call back and resume the pool.
+    const isPausedForGood = this.#runningAtPause && this.capacity === 0 && call.extras?.timer === undefined;
+    if ((!isPausedForGood && this.callbacks < this.settings.threads) || phaseOf(call) !== Phase.Queued)
+      return undefined;
+    return isPausedForGood ? 'the pool is paused' : 'every thread of the pool waits for the callback that is blocking';
+  }
+
+  onPoll(): void {}
+
+  warm(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.requireOpen();
+      this.crew.grow(this.settings.threads);
+      this.#warmers.push({ resolve, reject });
+      this.#onCrewChange();
+    });
+  }
+
+  pause(): void {
+    if (this.#shutdown || this.#runningAtPause) return;
+    this.roster.paused = true;
+    this.#runningAtPause = this.calls.all().filter((call) => holderOf(call) !== 0 && !call.extras?.stream);
+  }
+
+  resume(): void {
+    this.roster.paused = false;
+    this.#runningAtPause = undefined;
+    this.roster.wakeAll();
+    this.crew.grow();
+    this.onCountChange();
+  }
+
+  close(timeoutMs: number): Promise<void> {
+    if (this.#shutdown === undefined) {
+      this.#shutdown = new Shutdown(this);
+      this.crew.floor = 0;
+      this.resume();
+    }
+    this.#shutdown.limit(timeoutMs);
+    return this.#shutdown.done;
+  }
+
+  protected override space(): number {
+    // Waiting producers go on, and learn from their calls that the pool is closed.
+    return this.#shutdown ? Infinity : super.space();
+  }
+
+  protected requireOpen(): void {
+    if (this.#shutdown) throw new ClosedError('The pool has been closed and takes no more calls. Make a new one.');
+  }
+
+  protected onQueued(): void {
+    const { crew } = this;
+    const isOffered = this.#runningAtPause !== undefined || this.roster.offer(false);
+    if (crew.size === this.settings.threads) return;
+    // The count of pending calls misses threads that are busy with nested calls or generators.
+    const isShort = !isOffered && (this.streams > 0 || crew.hasNestedCalls);
+    if (isShort || this.pending > crew.size) crew.grow(crew.size + Number(isShort));
+  }
+
+  protected idleLink(): Link | undefined {
+    if (this.#runningAtPause || this.crew.hasNestedCalls || this.calls.size >= this.settings.threads) return undefined;
+    const holders = this.calls.all().map(holderOf);
+    // A call that is still queued must not be overtaken.
+    if (holders.includes(0)) return undefined;
+    this.crew.grow(holders.length + 1);
+    return this.crew.members.find(({ stage, place }) => stage < Stage.Retiring && !holders.includes(place))?.link;
+  }
+
+  #onCrewChange(): void {
+    const { members, startFailure } = this.crew;
+    // Without threads nothing refers to the pool, so one that was dropped can be collected.
+    if (members.length > 0 !== this.#isListed) {
+      this.#isListed = members.length > 0;
+      if (this.#isListed) this.pump.add(this);
+      else this.pump.remove(this);
+    }
+    if (!members.some(({ stage }) => stage === Stage.Starting)) {
+      for (const { resolve, reject } of this.#warmers.splice(0)) {
+        if (startFailure) reject(startFailure());
+        else resolve();
+      }
+    }
+    this.onCountChange();
+  }
+}

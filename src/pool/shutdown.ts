@@ -1,0 +1,90 @@
+import { ClosedError } from '../errors.js';
+import type { Timer } from '../transport/timers.js';
+import type { Call } from './call.js';
+import { Stage } from './member.js';
+import type { OwnerDispatcher } from './owner-dispatcher.js';
+
+/** After the timeout, how long threads get to notice their signals and tear down. */
+const LAST_CHANCE_MS = 50;
+/** How long a thread with no call may ignore the request to leave, and a generator may go unread. */
+const PATIENCE_MS = 1000;
+
+/** Closes a pool: waits for accepted calls, then for the threads to tear down. */
+export class Shutdown {
+  readonly done: Promise<void>;
+  isDone = false;
+  readonly #pool: OwnerDispatcher;
+  readonly #timers: Timer[] = [];
+  #resolve!: () => void;
+  #reject!: (error: unknown) => void;
+  /** How often each open generator had been read at the last look. */
+  #reads = new Map<Call, number>();
+
+  constructor(pool: OwnerDispatcher) {
+    this.#pool = pool;
+    this.done = new Promise((resolve, reject) => {
+      this.#resolve = resolve;
+      this.#reject = reject;
+    });
+    this.#after(0, () => this.#endUnreadStreams());
+  }
+
+  limit(timeoutMs: number): void {
+    if (timeoutMs < Infinity) this.#after(timeoutMs, () => this.#giveUp(timeoutMs));
+  }
+
+  /** Takes the next step if it is due, and says whether it did. */
+  advance(): boolean {
+    const pool = this.#pool;
+    if (this.isDone || pool.calls.size > 0 || !pool.isIdle) return false;
+    const { crew } = pool;
+    if (crew.members.length === 0) return this.#finish();
+    const staying = crew.members.filter(({ stage }) => stage < Stage.Retiring);
+    for (const member of staying) {
+      crew.retire(member);
+      if (member.wasReady) crew.watch(member, 'it did not answer when the pool closed', PATIENCE_MS);
+    }
+    return staying.length > 0;
+  }
+
+  /** A generator that nobody reads would hold the pool open forever. */
+  #endUnreadStreams(): void {
+    const before = this.#reads;
+    this.#reads = new Map();
+    for (const call of this.#pool.calls.all()) {
+      const stream = call.extras?.stream;
+      if (stream === undefined || stream.isAwaited) continue;
+      if (stream.reads !== (before.get(call) ?? 0)) this.#reads.set(call, stream.reads);
+      else call.cancel(new ClosedError('The pool was closed while this generator was not being read.'));
+    }
+    this.#after(PATIENCE_MS, () => this.#endUnreadStreams());
+  }
+
+  #giveUp(timeoutMs: number): void {
+    const { crew, calls, roster } = this.#pool;
+    // No queued call may start in the place of one that is canceled first.
+    roster.paused = crew.isDisbanded = true;
+    this.#pool.poll();
+    const reason = new ClosedError(`The pool was closed, and the call had not finished ${timeoutMs} ms later.`);
+    for (const call of calls.all()) call.giveUp(reason);
+    for (const member of crew.members) crew.retire(member);
+    this.#after(LAST_CHANCE_MS, () => {
+      for (const member of crew.members) crew.terminate(member, 'the pool was closed');
+      this.#finish();
+    });
+  }
+
+  #finish(): true {
+    const { crew, pump } = this.#pool;
+    this.isDone = true;
+    for (const timer of this.#timers) pump.timers.cancel(timer);
+    if (crew.teardownFailure) this.#reject(crew.teardownFailure.error);
+    else this.#resolve();
+    pump.wake();
+    return true;
+  }
+
+  #after(ms: number, step: () => void): void {
+    if (!this.isDone) this.#timers.push(this.#pool.pump.timers.start(ms, step));
+  }
+}

@@ -1,0 +1,145 @@
+import { InvalidOperationError, SerializationError } from '../errors.js';
+import { show } from '../options.js';
+import { moduleSpecifier, perThread } from '../platform/index.js';
+import { settledTask } from '../task/task.js';
+import { hostSlot } from '../transport/host.js';
+import { holderOf } from '../transport/queue-writer.js';
+import { bindModule, checkCallOptions, isBound, type Invoke } from './bind.js';
+import { Dispatcher } from './dispatcher.js';
+import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './executor.js';
+import type { PoolStats } from './metrics.js';
+import { NestedDispatcher } from './nested-dispatcher.js';
+import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOptions } from './options.js';
+import { OwnerDispatcher } from './owner-dispatcher.js';
+
+const NO_SOURCE = 'A built-in or bound function has no source to send. Wrap it in an arrow function, or use bind.';
+
+/**
+ * Runs calls on threads that start on demand. An idle pool does not keep the process alive.
+ *
+ * @example
+ * await using pool = new ThreadPool();
+ * const primes = pool.bind<typeof import('./primes.js')>(new URL('./primes.js', import.meta.url));
+ * console.log(await primes.nthPrime(1_000_000));
+ */
+export class ThreadPool implements Executor {
+  readonly #dispatcher: Dispatcher;
+  readonly #inline = new WeakMap<object, Invoke<CallOptions>>();
+
+  constructor(options: ThreadPoolOptions = {}) {
+    // `current` passes a dispatcher, to make a handle on the pool that runs this thread.
+    this.#dispatcher = options instanceof Dispatcher ? options : new OwnerDispatcher(configurePool(options));
+  }
+
+  /** On a pool thread, the pool that runs it. Elsewhere, one shared pool with default options. */
+  static get current(): ThreadPool {
+    const slot = perThread<{ pool?: ThreadPool }>('current', () => ({}));
+    if (slot.pool === undefined || slot.pool.isClosed) {
+      const { host } = hostSlot();
+      slot.pool = new ThreadPool(host && (new NestedDispatcher(host) as ThreadPoolOptions));
+    }
+    return slot.pool;
+  }
+
+  /** @internal */
+  get isClosed(): boolean {
+    return this.#dispatcher instanceof OwnerDispatcher && this.#dispatcher.isClosed;
+  }
+
+  /** The most threads that the pool runs. */
+  get threads(): number {
+    return this.#dispatcher.settings.threads;
+  }
+
+  /** Async calls in flight on one thread. */
+  get concurrency(): number {
+    return this.#dispatcher.settings.concurrency;
+  }
+
+  /** The module's functions, as calls on this pool. Takes a URL, an absolute path, or a package or built-in name. */
+  bind<M = UntypedModule>(module: string | URL): Bound<M> {
+    const dispatcher = this.#dispatcher;
+    const binder = { prepare: dispatcher.prepare.bind(dispatcher), check: checkCallOptions };
+    return bindModule<CallOptions>(binder, moduleSpecifier(module)) as Bound<M>;
+  }
+
+  /**
+   * Runs a function that uses only its arguments and globals. It is sent as source text.
+   *
+   * @example
+   * await pool.run((a, b) => a + b, 1, 2);
+   */
+  run<Args extends unknown[], R>(fn: (...args: Args) => R, ...args: Args): CallTask<R> {
+    let invoke = this.#inline.get(fn);
+    if (invoke === undefined) {
+      if (typeof fn !== 'function') return refuse(new TypeError(`run needs a function, but got ${show(fn)}.`));
+      if (isBound(fn)) return fn(...args) as CallTask<R>;
+      const source = Function.prototype.toString.call(fn);
+      if (/\{\s*\[native code\]\s*\}$/.test(source)) return refuse(new SerializationError(NO_SOURCE));
+      this.#inline.set(fn, (invoke = this.#dispatcher.prepare({ name: source })));
+    }
+    return invoke(args, undefined) as CallTask<R>;
+  }
+
+  /** Starts every thread, and resolves when all have run `setup`. */
+  warm(): Promise<void> {
+    return this.#dispatcher instanceof OwnerDispatcher ? this.#dispatcher.warm() : Promise.resolve();
+  }
+
+  /** Resolves when the queue has space for a call made right away. */
+  room(): Promise<void> {
+    return this.#dispatcher.room();
+  }
+
+  /** Starts no more calls until `resume`. Running calls go on, and so do their nested calls. */
+  pause(): void {
+    this.#owner('pause').pause();
+  }
+
+  resume(): void {
+    this.#owner('resume').resume();
+  }
+
+  /** Resolves when no call is queued or running. */
+  idle(): Promise<void> {
+    return this.#dispatcher.idle();
+  }
+
+  /** The figures for calls made from this thread. */
+  stats(): PoolStats {
+    const dispatcher = this.#dispatcher;
+    dispatcher.poll();
+    const { metrics, pending } = dispatcher;
+    const running = Math.min(pending, dispatcher.capacity);
+    const holders = new Set(dispatcher.calls.all().map(holderOf));
+    holders.delete(0);
+    return {
+      threads: dispatcher.roster.threads,
+      busy: Math.min(holders.size, dispatcher.roster.threads),
+      queued: pending - running,
+      running,
+      ...metrics.counts,
+      crashes: dispatcher instanceof OwnerDispatcher ? dispatcher.crew.crashes : 0,
+      waitTime: metrics.waitTime.summarize(),
+      runTime: metrics.runTime.summarize(),
+    };
+  }
+
+  /** Takes no more calls, finishes those it has, and ends the threads. At the timeout, what is left is canceled. */
+  async close(options: CloseOptions = {}): Promise<void> {
+    return this.#owner('close').close(checkCloseOptions(options));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #owner(action: string): OwnerDispatcher {
+    if (this.#dispatcher instanceof OwnerDispatcher) return this.#dispatcher;
+    throw new InvalidOperationError(`A call cannot ${action} the pool that runs it. Do that where the pool was made.`);
+  }
+}
+
+function refuse(error: Error): never {
+  return settledTask('faulted', error) as never;
+}

@@ -1,0 +1,66 @@
+import { ModuleLoadError } from '../errors.js';
+import { importModule, perThread, requireModule } from '../platform/index.js';
+
+/** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
+export type Exposed = Readonly<Record<string, () => Promise<object> | object>>;
+
+export function exposedSlot(): { modules?: Exposed } {
+  return perThread('exposed', () => ({}));
+}
+
+export function loadFailure(specifier: string, cause: unknown): ModuleLoadError {
+  const reason = cause instanceof Error ? cause.message : String(cause);
+  return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${reason}`, { cause });
+}
+
+/** The modules that this thread has loaded. A failure is not remembered, so a later call tries again. */
+export class Modules {
+  readonly #loaded = new Map<string, object>();
+  readonly #loading = new Map<string, Promise<object>>();
+
+  get(specifier: string): object | undefined {
+    return this.#loaded.get(specifier);
+  }
+
+  provide(specifier: string, module: object): void {
+    this.#loaded.set(specifier, module);
+  }
+
+  load(specifier: string): Promise<object> {
+    let loading = this.#loading.get(specifier);
+    if (loading === undefined) this.#loading.set(specifier, (loading = this.#import(specifier)));
+    return loading;
+  }
+
+  /** For a blocked thread. Gives `undefined` for a module that needs the event loop to load. */
+  loadNow(specifier: string): object | undefined {
+    if (this.#loaded.has(specifier) || exposedSlot().modules) return this.get(specifier);
+    try {
+      this.#loaded.set(specifier, requireModule(specifier));
+    } catch (error) {
+      if (!/ASYNC|REQUIRE|UNKNOWN_FILE/.test(String((error as { code?: unknown })?.code)))
+        throw loadFailure(specifier, error);
+    }
+    return this.get(specifier);
+  }
+
+  async #import(specifier: string): Promise<object> {
+    try {
+      // Lets `load` record this promise before the `finally` below removes it.
+      await undefined;
+      const exposed = exposedSlot().modules;
+      if (exposed && !Object.hasOwn(exposed, specifier) && !specifier.includes(':')) {
+        throw new Error(`The worker exposes only ${Object.keys(exposed).join(', ')}. Add it to expose().`);
+      }
+      const module = await (exposed && Object.hasOwn(exposed, specifier)
+        ? exposed[specifier]()
+        : importModule(specifier));
+      this.#loaded.set(specifier, module);
+      return module;
+    } catch (error) {
+      throw loadFailure(specifier, error);
+    } finally {
+      this.#loading.delete(specifier);
+    }
+  }
+}

@@ -1,0 +1,78 @@
+import { readLiveMessage, type LiveMessage } from '../live/session.js';
+import { Callable } from '../target/callable.js';
+import { Link, type FrameHandler } from '../transport/link.js';
+import { QueueReader } from '../transport/queue-reader.js';
+import { Segment } from '../transport/segment.js';
+import type { Decoder } from '../wire/index.js';
+import { readThrown } from '../wire/thrown-value.js';
+import { Frame, type FrameType, type LinkEnd, type Target } from '../wire/messages.js';
+import type { Run } from './run.js';
+
+export interface ClientEvents {
+  onAssigned(client: Client, segment: Segment, number: number): void;
+  /** A frame about the thread rather than a call. Only the owner sends them. */
+  onControl(type: FrameType, id: number, items: unknown[] | undefined, value: () => unknown): void;
+}
+
+/** A caller, as a thread sees it: the pool's owner, or a pool thread that makes nested calls. */
+export class Client implements FrameHandler {
+  readonly link: Link;
+  readonly nested: boolean;
+  readonly queue = new QueueReader();
+  /** A `Callable`, or a value that only a port can carry. */
+  readonly shares = new Map<number, unknown>();
+  /** Calls that can hear from the caller. A plain synchronous call is never here. */
+  readonly runs = new Map<number, Run>();
+  readonly parcels = new Map<number, unknown[]>();
+  readonly ahead = new Map<number, LiveMessage[]>();
+  readonly #events: ClientEvents;
+
+  constructor(end: LinkEnd, nested: boolean, events: ClientEvents) {
+    this.link = new Link(end);
+    this.nested = nested;
+    this.#events = events;
+  }
+
+  poll(): boolean {
+    return this.link.receive(this);
+  }
+
+  /** A share is sent before the call that needs it, but may not have been read yet. */
+  share(id: number): unknown {
+    return this.shares.get(id) ?? (this.poll(), this.shares.get(id));
+  }
+
+  onFrame(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void {
+    switch (type) {
+      case Frame.Live:
+        return this.runs.get(id)?.session?.deliver(readLiveMessage(input));
+      case Frame.Ahead:
+        return this.#onAhead(id, readLiveMessage(input));
+      case Frame.Forget:
+        return void this.ahead.delete(id);
+      case Frame.Cancel:
+        return this.runs.get(id)?.cancel(readThrown(input));
+      case Frame.Segment:
+        return this.queue.add(new Segment(items?.[0] as SharedArrayBuffer));
+      case Frame.Share:
+        return void this.shares.set(id, items ? items[0] : new Callable(input.value() as Target));
+      case Frame.Unshare:
+        return void this.shares.delete(id);
+      case Frame.Parcel:
+        return void (this.runs.has(id) && this.parcels.set(id, items as unknown[]));
+      case Frame.Assign: {
+        const [buffer, number, parcel] = items as [SharedArrayBuffer, number, unknown[]];
+        this.parcels.set(id, parcel);
+        return this.#events.onAssigned(this, new Segment(buffer), number);
+      }
+      default:
+        return this.#events.onControl(type, id, items, () => readThrown(input));
+    }
+  }
+
+  #onAhead(id: number, message: LiveMessage): void {
+    const session = this.runs.get(id)?.session;
+    if (session) session.deliver(message);
+    else this.ahead.set(id, [...(this.ahead.get(id) ?? []), message]);
+  }
+}

@@ -1,0 +1,105 @@
+import { now } from '../platform/index.js';
+import type { Callable } from '../target/callable.js';
+import type { Modules } from '../target/modules.js';
+import { Group, type Roster } from '../transport/roster.js';
+import { Field, type Segment } from '../transport/segment.js';
+import type { Client } from './client.js';
+
+/** How deep a blocked thread piles other threads' calls on its stack. Its own go only as deep as the recursion. */
+const DEEPEST_STEAL = 24;
+/** How long all threads must be stuck before that counts as a deadlock and not as a result in transit. */
+const GRIDLOCK_MS = 40;
+
+interface OwnCall {
+  readonly segment: Segment;
+  readonly number: number;
+}
+
+/** Decides what a thread may run underneath a blocking wait. */
+export class Helper {
+  /** How many calls run underneath blocking waits. */
+  depth = 0;
+  readonly #roster: Roster;
+  readonly #place: number;
+  readonly #threads: number;
+  readonly #modules: Modules;
+  /** Nested calls by the calls now on the stack, outermost first. Those before `#next` have been dealt with. */
+  readonly #own: OwnCall[] = [];
+  #frameStart = 0;
+  #next = 0;
+  #isStuck = false;
+  #gridlock: { progress: number; since: number } | undefined;
+
+  constructor(roster: Roster, place: number, threads: number, modules: Modules) {
+    this.#roster = roster;
+    this.#place = place;
+    this.#threads = threads;
+    this.#modules = modules;
+  }
+
+  remember(segment: Segment, number: number): void {
+    this.#own.push({ segment, number });
+  }
+
+  /** The stack is empty, so no call on it has nested calls. Those that are queued stay so. */
+  reset(): void {
+    if (this.#own.length > 0) this.#own.length = this.#frameStart = this.#next = 0;
+  }
+
+  /**
+   * Claims the oldest queued call that the innermost call made. Depth first keeps the stack as shallow as the same
+   * recursion on one thread; taking calls in queue order would pile up the whole tree.
+   */
+  claimOwn(client: Client): OwnCall | undefined {
+    for (let index = this.#next; index < this.#own.length; index++) {
+      const call = this.#own[index];
+      const isQueued = call.segment.isQueued(call.number);
+      if (isQueued && !this.accepts(client, call, true)) continue;
+      if (index === this.#next) this.#next++;
+      if (isQueued && call.segment.transitionToClaimed(call.number, this.#place)) return call;
+    }
+    return undefined;
+  }
+
+  /** A call that needs the event loop could not finish here, so it is left for a thread that is not blocked. */
+  accepts(client: Client, { segment, number }: OwnCall, isOwn: boolean): boolean {
+    const callable = client.shares.get(segment.field(number, Field.Target)) as Callable | undefined;
+    if (callable?.target === undefined) return false;
+    if (!isOwn && this.depth >= DEEPEST_STEAL) return false;
+    try {
+      return callable.resolve(this.#modules, isOwn) !== undefined && !callable.isAsync;
+    } catch {
+      // Running it reports the error.
+      return true;
+    }
+  }
+
+  /** Runs `fn` as a new innermost call. */
+  inFrame<R>(fn: () => R): R {
+    const [frameStart, next] = [this.#frameStart, this.#next];
+    this.#frameStart = this.#next = this.#own.length;
+    this.depth++;
+    try {
+      return fn();
+    } finally {
+      this.depth--;
+      this.#own.length = this.#frameStart;
+      [this.#frameStart, this.#next] = [frameStart, next];
+    }
+  }
+
+  setStuck(isStuck: boolean): void {
+    if (isStuck === this.#isStuck) return;
+    this.#isStuck = isStuck;
+    if (isStuck) return this.#roster.enter(Group.Stuck, this.#place);
+    this.#roster.leave(Group.Stuck, this.#place);
+    this.#roster.noteProgress();
+  }
+
+  isGridlocked(): boolean {
+    if (!this.#isStuck || this.#roster.count(Group.Stuck) < this.#threads) return false;
+    const { progress } = this.#roster;
+    if (this.#gridlock?.progress !== progress) this.#gridlock = { progress, since: now() };
+    return this.#threads === 1 || now() - this.#gridlock.since > GRIDLOCK_MS;
+  }
+}

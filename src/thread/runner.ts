@@ -1,0 +1,228 @@
+import { captureScope, now, type AsyncScope } from '../platform/index.js';
+import { Modules } from '../target/modules.js';
+import { getPump, type Labour, type Source } from '../transport/pump.js';
+import { Group, type Roster } from '../transport/roster.js';
+import type { Segment } from '../transport/segment.js';
+import type { ThreadSettings } from '../wire/messages.js';
+import type { Client } from './client.js';
+import { Helper } from './helper.js';
+import { Run, Use, type RunEvents } from './run.js';
+import { Standby } from './standby.js';
+
+/** Which calls the thread may claim. */
+const Reach = { None: 0, Nested: 1, All: 2 } as const;
+
+/** Quick calls run back to back between reads of the clock. */
+const QUICK_BATCH = 16;
+/** About what it costs a caller to wake a thread. */
+const QUICK_MS = 0.01;
+
+export interface RunnerEvents {
+  onCallEnded(): void;
+  /** The thread has found nothing to run. */
+  onLull(): void;
+  /** It is about to sleep. */
+  onRest(): void;
+}
+
+/** Claims calls from every caller's queue and runs them. */
+export class Runner implements Source, Labour, RunEvents {
+  readonly place = getPump().place;
+  readonly modules = new Modules();
+  readonly helper: Helper;
+  /** Nested callers come first, so that started work finishes before new work begins. */
+  clients: readonly Client[] = [];
+  /** Whether it takes calls from the owner. */
+  isOpen = false;
+  /** Whether nested calls made from here are pending. */
+  isNesting = false;
+  slotsUsed = 0;
+  streams = 0;
+  readonly #pump = getPump();
+  readonly #settings: ThreadSettings;
+  readonly #roster: Roster;
+  readonly #events: RunnerEvents;
+  readonly #standby: Standby;
+  /** Calls start from here, so that none inherits the async context of whatever woke the thread. */
+  readonly #root: AsyncScope = captureScope();
+  /** Claimed calls that wait for a module or a parcel. */
+  #held: Run[] = [];
+  #blockedWaits = 0;
+  #isStarting = true;
+  /** Whose claimed call begins the next batch. */
+  #first: Client | undefined;
+
+  constructor(settings: ThreadSettings, roster: Roster, events: RunnerEvents) {
+    this.#settings = settings;
+    this.#roster = roster;
+    this.#events = events;
+    this.#standby = new Standby(roster, this.place);
+    this.helper = new Helper(roster, this.place, settings.threads, this.modules);
+  }
+
+  /** `setup` has finished. */
+  open(isOpen: boolean): void {
+    this.#isStarting = false;
+    this.isOpen = isOpen;
+    this.#pump.wake();
+  }
+
+  poll(): boolean {
+    let any = false;
+    const { clients } = this;
+    for (let index = 0; index < clients.length; index++) any = clients[index].poll() || any;
+    return any;
+  }
+
+  isAwaiting(): boolean {
+    return true;
+  }
+
+  patience(): number {
+    return this.#settings.cores > 1 ? this.#standby.patience() : 0;
+  }
+
+  rest(): number {
+    this.#events.onRest();
+    return this.#standby.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
+  }
+
+  setBlocked(blocked: boolean): void {
+    this.#blockedWaits += blocked ? 1 : -1;
+    this.#standby.enlist(0);
+    this.helper.setStuck(false);
+  }
+
+  work(blocked: boolean): boolean {
+    if (blocked) return this.help();
+    this.helper.reset();
+    if (this.#held.length > 0 && this.#root.run(() => this.#retryHeld(false))) return true;
+    const client = this.#claim(false);
+    if (client === undefined) {
+      this.#events.onLull();
+      return false;
+    }
+    this.#first = client;
+    this.#root.run(this.#runBatch);
+    return true;
+  }
+
+  /** Runs one nested call on top of whatever is on the stack, and says whether there was one. */
+  help(): boolean {
+    if (!this.isNesting) return false;
+    const own = this.clients.find((client) => client.link.peer === this.place) as Client;
+    own.poll();
+    if (this.#held.length > 0 && this.helper.inFrame(() => this.#root.run(() => this.#retryHeld(true)))) return true;
+    const call = this.helper.claimOwn(own);
+    const client = call ? own : this.#claim(true);
+    this.helper.setStuck(client === undefined && this.#blockedWaits > 0);
+    if (call || this.#blockedWaits === 0) this.#standby.enlist(0);
+    if (client === undefined) return false;
+    const { segment, number } = call ?? client.queue;
+    this.helper.inFrame(() => this.#root.run(() => this.#start(client, segment, number, true)));
+    return true;
+  }
+
+  /** Takes on a call that its caller claimed for this thread. */
+  accept(client: Client, segment: Segment, number: number): void {
+    const run = new Run(this, client, segment, number);
+    run.hold();
+    this.#held.push(run);
+  }
+
+  onUse(from: number, to: number): void {
+    this.slotsUsed += Number(to === Use.Slot) - Number(from === Use.Slot);
+    this.streams += Number(to === Use.Stream) - Number(from === Use.Stream);
+    this.#pump.wake();
+  }
+
+  onChange(): void {
+    this.#pump.wake();
+  }
+
+  onEnded(): void {
+    this.#events.onCallEnded();
+  }
+
+  readonly #runBatch = (): void => {
+    const standby = this.#standby;
+    const batch = standby.isQuick ? QUICK_BATCH : 1;
+    const began = now();
+    let count = 0;
+    for (let client = this.#first; client !== undefined; client = count < batch ? this.#claim(false) : undefined) {
+      this.#start(client, client.queue.segment, client.queue.number, false);
+      count++;
+    }
+    standby.isQuick = now() - began < count * QUICK_MS;
+  };
+
+  #start(client: Client, segment: Segment, number: number, blocked: boolean): void {
+    const run = new Run(this, client, segment, number);
+    if (!run.attempt(blocked)) this.#held.push(run);
+  }
+
+  /** Returns whether one of them is no longer held. */
+  #retryHeld(blocked: boolean): boolean {
+    for (let index = 0; index < this.#held.length; index++) {
+      const run = this.#held[index];
+      if (blocked ? !run.client.nested : this.#isStarting) continue;
+      // Off the list while it runs, as it may block and come back here.
+      this.#held.splice(index, 1);
+      if (run.attempt(blocked)) return true;
+      this.#held.splice(index, 0, run);
+    }
+    return false;
+  }
+
+  #reach(blocked: boolean): number {
+    if (this.isOpen && !blocked && this.slotsUsed < this.#settings.concurrency) {
+      if (!this.#roster.has(Group.Dismissed, this.place)) return Reach.All;
+    }
+    return this.isNesting ? Reach.Nested : Reach.None;
+  }
+
+  /** Claims the next call, leaving it in its client's `queue`. Finding none, it goes on standby. */
+  #claim(blocked: boolean): Client | undefined {
+    const standby = this.#standby;
+    for (;;) {
+      const reach = this.#reach(blocked);
+      const client = reach === Reach.None ? undefined : this.#next(reach, blocked);
+      if (client === undefined) {
+        const group = reach === Reach.All ? this.#idleGroup() : reach === Reach.Nested ? Group.Helping : 0;
+        if (standby.enlist(group)) continue;
+        return undefined;
+      }
+      // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
+      if (client.poll()) continue;
+      standby.withdraw();
+      const { segment, number } = client.queue;
+      if (!client.queue.claim(this.place)) continue;
+      if (standby.takeBaton()) {
+        const waiting = this.#next(Reach.All, false);
+        if (waiting) this.#roster.offer(waiting.nested);
+        client.queue.segment = segment;
+        client.queue.number = number;
+      }
+      return client;
+    }
+  }
+
+  #idleGroup(): number {
+    return this.slotsUsed + this.streams === 0 ? Group.Free : Group.Partly;
+  }
+
+  /** The client whose first call should start next. */
+  #next(reach: number, blocked: boolean): Client | undefined {
+    let best: Client | undefined;
+    const { clients } = this;
+    for (let index = 0; index < clients.length; index++) {
+      const client = clients[index];
+      if ((!client.nested && reach !== Reach.All) || !client.queue.peek()) continue;
+      // Read after the peek, so that a call made after pause() is never started.
+      if (!client.nested && this.#roster.paused) continue;
+      if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.place)) continue;
+      if (best === undefined || client.queue.priority > best.queue.priority) best = client;
+    }
+    return best;
+  }
+}

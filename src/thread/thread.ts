@@ -1,0 +1,221 @@
+import {
+  countOpenWork,
+  exitThread,
+  heapUsedMb,
+  keepAlive,
+  nextTurn,
+  now,
+  onExit,
+  onGreeting,
+  redirectOutput,
+} from '../platform/index.js';
+import { registerWaitHandles } from '../sync/index.js';
+import { Board } from '../transport/board.js';
+import { hostSlot, type Host, type NestedCaller } from '../transport/host.js';
+import { createLink, type Link } from '../transport/link.js';
+import { getPump } from '../transport/pump.js';
+import { Group, Roster } from '../transport/roster.js';
+import type { Segment } from '../transport/segment.js';
+import { Frame, type FrameType, type Greeting, type LinkEnd, type ThreadSettings } from '../wire/messages.js';
+import { Client, type ClientEvents } from './client.js';
+import { Runner, type RunnerEvents } from './runner.js';
+
+interface Hooks {
+  setup?(): unknown;
+  teardown?(): unknown;
+}
+
+/** Makes this thread one of the pool that started it. */
+export function serveCalls(): void {
+  onGreeting((message) => {
+    const greeting = message as Greeting;
+    getPump().join(new Board(greeting.board), greeting.identity);
+    void new PoolThread(greeting).start();
+  });
+}
+
+/** A pool thread's life, from `setup` to `teardown`. */
+class PoolThread implements Host, ClientEvents, RunnerEvents {
+  readonly settings: ThreadSettings;
+  readonly roster: Roster;
+  readonly owner: Link;
+  readonly #pump = getPump();
+  readonly #runner: Runner;
+  #nestedCaller: NestedCaller | undefined;
+  #hooks: Hooks = {};
+  #stage: 'starting' | 'serving' | 'spent' | 'leaving' = 'starting';
+  #isRetiring = false;
+  #calls = 0;
+  #isWornOut = false;
+  #idle: { calls: number; since: number } = { calls: -1, since: 0 };
+  #isWatchingIdle = false;
+  #openWorkAtStart = 0;
+
+  constructor(greeting: Greeting) {
+    this.settings = greeting.settings;
+    this.roster = new Roster(this.#pump.board, greeting.roster);
+    this.#runner = new Runner(this.settings, this.roster, this);
+    const owner = new Client(greeting.link, false, this);
+    this.owner = owner.link;
+    this.#runner.clients = [owner];
+  }
+
+  async start(): Promise<void> {
+    hostSlot().host = this;
+    registerWaitHandles();
+    keepAlive(true);
+    redirectOutput((stream, chunk) => this.owner.sendValue(Frame.Output, stream === 'stdout' ? 1 : 2, chunk));
+    onExit((end) => {
+      if ('error' in end) this.owner.sendThrown(Frame.Uncaught, 0, end.error);
+      this.owner.sendEmpty(Frame.Exiting, end.exitCode);
+    });
+    this.#pump.labour = this.#runner;
+    this.#pump.add(this.#runner);
+    const { setup } = this.settings;
+    try {
+      if (setup !== undefined) this.#hooks = await this.#runner.modules.load(setup);
+      await this.#hooks.setup?.();
+    } catch (error) {
+      this.owner.sendThrown(Frame.HookFailed, 0, error);
+      return exitThread();
+    }
+    this.#openWorkAtStart = countOpenWork(false);
+    this.#stage = 'serving';
+    this.owner.sendEmpty(Frame.Ready);
+    this.#runner.open(!this.#isRetiring);
+  }
+
+  attach(caller: NestedCaller): void {
+    this.#nestedCaller = caller;
+    const { place } = this.#pump;
+    const [callerEnd, threadEnd] = createLink(place, place);
+    this.#serve(threadEnd);
+    caller.connect(callerEnd);
+    this.owner.sendEmpty(Frame.Join);
+  }
+
+  onNestedCall(segment: Segment, number: number): void {
+    this.#runner.helper.remember(segment, number);
+  }
+
+  setNesting(nesting: boolean): void {
+    this.#runner.isNesting = nesting;
+    if (nesting) this.roster.enter(Group.Nesting, this.#pump.place);
+    else this.roster.leave(Group.Nesting, this.#pump.place);
+    this.owner.ring();
+    this.#pump.wake();
+  }
+
+  isGridlocked(): boolean {
+    return this.#runner.helper.isGridlocked();
+  }
+
+  helpOnce(): void {
+    this.#runner.help();
+  }
+
+  onAssigned(client: Client, segment: Segment, number: number): void {
+    this.#runner.accept(client, segment, number);
+  }
+
+  onControl(type: FrameType, id: number, items: unknown[] | undefined, value: () => unknown): void {
+    if (type === Frame.Retire) {
+      this.#isRetiring = true;
+      this.#runner.isOpen = false;
+      this.#pump.wake();
+    } else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
+    else if (type === Frame.Connect) {
+      const [end, isCaller] = items as [LinkEnd, boolean];
+      if (isCaller) this.#nestedCaller?.connect(end);
+      else this.#serve(end);
+    } else if (type === Frame.Ending || type === Frame.Gone) {
+      const gone = type === Frame.Gone;
+      const error = value();
+      if (gone) this.#forget(id, error);
+      this.#nestedCaller?.disconnect(id, error, gone);
+    }
+  }
+
+  onCallEnded(): void {
+    const { recycleCalls, recycleHeapMb } = this.settings;
+    this.#isWornOut ||= ++this.#calls >= recycleCalls || (recycleHeapMb < Infinity && heapUsedMb() > recycleHeapMb);
+    // An open generator's reader may need this thread for other calls before it reads on.
+    if (!this.#isWornOut || this.#stage !== 'serving' || this.#runner.streams > 0) return;
+    this.#stage = 'spent';
+    this.#runner.isOpen = false;
+    this.owner.sendEmpty(Frame.Spent);
+  }
+
+  onLull(): void {
+    if (this.#isRetiring) this.#leaveIfDone();
+  }
+
+  onRest(): void {
+    if (this.#idle.calls === this.#calls) return;
+    this.#idle = { calls: this.#calls, since: now() };
+    if (!this.#isWatchingIdle) this.#watchIdle(this.settings.idleTimeout);
+  }
+
+  #watchIdle(ms: number): void {
+    this.#isWatchingIdle = ms < Infinity;
+    if (ms < Infinity) this.#pump.timers.start(ms, () => nextTurn(() => this.#checkIdle()));
+  }
+
+  #checkIdle(): void {
+    const { idleTimeout } = this.settings;
+    const left = this.#idle.since + idleTimeout - now();
+    // Timers and I/O that a call left behind are work too.
+    const isBusy = this.#idle.calls !== this.#calls || this.#stage === 'starting' || this.#hasCalls();
+    if (isBusy || countOpenWork(true) > this.#openWorkAtStart) this.#watchIdle(Math.max(idleTimeout, 50));
+    else if (left > 0) this.#watchIdle(left);
+    else {
+      this.#isWatchingIdle = false;
+      this.owner.sendEmpty(Frame.Idle);
+    }
+  }
+
+  /** A canceled call does not count: the thread may end under it. */
+  #hasCalls(): boolean {
+    const { clients, isNesting } = this.#runner;
+    return isNesting || clients.some((client) => [...client.runs.values()].some((run) => !run.isCanceled));
+  }
+
+  #leaveIfDone(): void {
+    if (this.#stage === 'starting' || this.#stage === 'leaving') return;
+    // Canceled calls get their grace, which the owner ends by dismissing the thread.
+    const { slotsUsed, streams } = this.#runner;
+    const isDismissed = this.roster.has(Group.Dismissed, this.#pump.place);
+    if (this.#hasCalls() || (slotsUsed + streams > 0 && !isDismissed)) return;
+    this.#stage = 'leaving';
+    this.owner.sendEmpty(Frame.Leaving);
+    void this.#tearDown();
+  }
+
+  async #tearDown(): Promise<void> {
+    try {
+      await undefined;
+      await this.#hooks.teardown?.();
+    } catch (error) {
+      this.owner.sendThrown(Frame.HookFailed, 0, error);
+    }
+    exitThread();
+  }
+
+  #serve(end: LinkEnd): void {
+    this.#runner.clients = [new Client(end, true, this), ...this.#runner.clients].sort(
+      (a, b) => Number(b.link.peer === this.#pump.place) - Number(a.link.peer === this.#pump.place),
+    );
+  }
+
+  /** The thread in `place` has ended, so nobody waits for the nested calls it made. */
+  #forget(place: number, reason: unknown): void {
+    const client = this.#runner.clients.find(({ nested, link }) => nested && link.peer === place);
+    if (client === undefined) return;
+    this.#runner.clients = this.#runner.clients.filter((other) => other !== client);
+    for (const run of client.runs.values()) {
+      run.cancel(reason);
+      run.session?.close();
+    }
+    client.link.close();
+  }
+}

@@ -1,0 +1,34 @@
+import { perThread } from '../platform/index.js';
+import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
+import type { Link } from './link.js';
+import type { Roster } from './roster.js';
+import type { Segment } from './segment.js';
+
+/** A pool thread's own caller, for nested calls. */
+export interface NestedCaller {
+  connect(end: LinkEnd): void;
+  /** The thread in `place` runs nothing more; `gone` once it has really ended. */
+  disconnect(place: number, error: unknown, gone: boolean): void;
+}
+
+/** What a pool thread offers to the calls it runs. It is how pool/ and thread/ meet without importing each other. */
+export interface Host {
+  readonly settings: ThreadSettings;
+  readonly roster: Roster;
+  readonly owner: Link;
+  /** Links `caller` to this thread now, and to the others as soon as the owner has heard. */
+  attach(caller: NestedCaller): void;
+  /** A nested call was queued from here. */
+  onNestedCall(segment: Segment, number: number): void;
+  /** Whether nested calls made from here have yet to end. */
+  setNesting(nesting: boolean): void;
+  /** Whether every thread is blocked on nested calls that none of them can run. */
+  isGridlocked(): boolean;
+  /** Runs one of this thread's own nested calls, if there is one that it can. */
+  helpOnce(): void;
+}
+
+/** `host` is set on pool threads only. */
+export function hostSlot(): { host?: Host } {
+  return perThread('host', () => ({}));
+}

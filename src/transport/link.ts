@@ -1,0 +1,169 @@
+import { createChannel, openPort, type Port } from '../platform/index.js';
+import { Decoder, Encoder } from '../wire/index.js';
+import type { FrameType, LinkEnd } from '../wire/messages.js';
+import { getPump } from './pump.js';
+import { copyWords, createRing, FRAME_HEADER_BYTES, JUMP, padded, RingReader, RingWriter } from './ring.js';
+
+const FIRST_RING_BYTES = 1 << 16;
+const LARGEST_RING_BYTES = 1 << 20;
+/** A longer value travels through the port. */
+const LONGEST_FRAME_BYTES = 1 << 15;
+/** Added to a frame's type when a port message belongs to it. */
+const POSTED = 0x80;
+
+interface Posted {
+  items?: unknown[];
+  bytes?: Uint8Array<ArrayBuffer>;
+  ring?: SharedArrayBuffer;
+}
+
+/** An encoder's contents. */
+export type Encoded = Pick<Encoder, 'bytes' | 'words' | 'length' | 'items' | 'transfers'>;
+
+export interface FrameHandler {
+  /** Must read `input` before it does anything that could receive again. */
+  onFrame(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void;
+}
+
+/** The two ends of a new link between the threads in places `a` and `b`. */
+export function createLink(a: number, b: number): [LinkEnd, LinkEnd] {
+  const [portA, portB] = createChannel();
+  const [toA, toB] = [createRing(FIRST_RING_BYTES), createRing(FIRST_RING_BYTES)];
+  return [
+    { port: portA, inbound: toA, outbound: toB, peer: b },
+    { port: portB, inbound: toB, outbound: toA, peer: a },
+  ];
+}
+
+/**
+ * An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for lack
+ * of room, and receiving needs no event loop. See README.md.
+ */
+export class Link {
+  /** The place of the thread at the other end. */
+  readonly peer: number;
+  readonly #pump = getPump();
+  readonly #port: Port;
+  #writer: RingWriter;
+  #reader: RingReader;
+  #decoder: Decoder;
+
+  constructor(end: LinkEnd) {
+    this.peer = end.peer;
+    this.#port = openPort(end.port, () => this.#pump.wake());
+    this.#writer = new RingWriter(end.outbound);
+    this.#reader = new RingReader(end.inbound);
+    this.#decoder = new Decoder(end.inbound);
+  }
+
+  /** Sends what `encoder` holds, which must have been committed. */
+  send(type: FrameType, id: number, encoder: Encoded): void {
+    const { length, items } = encoder;
+    if (length > LONGEST_FRAME_BYTES) {
+      const bytes = encoder.bytes.slice(0, padded(length)).subarray(0, length);
+      return this.#post(type, id, { items, bytes }, [bytes.buffer, ...(encoder.transfers ?? [])]);
+    }
+    const at = this.#reserve(length);
+    if (items !== undefined) this.#port.post({ items }, encoder.transfers);
+    copyWords(encoder, this.#writer.words, at + 2);
+    this.#writer.publish(items === undefined ? type : type | POSTED, id, length);
+    this.ring();
+  }
+
+  /** Throws a `SerializationError` if `value` cannot cross. */
+  sendValue(type: FrameType, id: number, value: unknown, root = 'value'): void {
+    const encoder = Encoder.take();
+    try {
+      encoder.moveLarge = true;
+      encoder.value(value, root);
+      encoder.commit();
+      this.send(type, id, encoder);
+    } finally {
+      encoder.release();
+    }
+  }
+
+  sendThrown(type: FrameType, id: number, error: unknown): void {
+    const encoder = Encoder.take();
+    encoder.thrown(error);
+    encoder.commit();
+    this.send(type, id, encoder);
+    encoder.release();
+  }
+
+  /** Sends things that only a port can carry. */
+  sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void {
+    this.#post(type, id, { items }, transfers);
+  }
+
+  sendEmpty(type: FrameType, id = 0): void {
+    this.#reserve(0);
+    this.#writer.publish(type, id, 0);
+    this.ring();
+  }
+
+  ring(): void {
+    this.#pump.board.ring(this.peer);
+  }
+
+  /** Hands over the frames that have arrived, and says whether there were any. Re-entrant. */
+  receive(handler: FrameHandler): boolean {
+    return this.#reader.hasNews && this.#drain(handler);
+  }
+
+  isPeerGone(): boolean {
+    return this.#port.isPeerGone();
+  }
+
+  close(): void {
+    this.#port.close();
+  }
+
+  #drain(handler: FrameHandler): boolean {
+    let any = false;
+    this.#reader.catchUp();
+    for (let at: number; (at = this.#reader.peek()) >= 0; any = true) {
+      const header = this.#reader.words[at];
+      const id = this.#reader.words[at + 1];
+      const length = header >>> 8;
+      let posted: Posted | undefined;
+      if (header & POSTED) {
+        posted = this.#port.take()?.message as Posted | undefined;
+        // Only in a browser, which will deliver the message and wake the pump.
+        if (posted === undefined) break;
+      }
+      this.#reader.skip(length);
+      if (posted?.ring) {
+        this.#reader = new RingReader(posted.ring);
+        this.#decoder = new Decoder(posted.ring);
+        this.#reader.catchUp();
+        continue;
+      }
+      let input = this.#decoder;
+      const start = at * 4 + FRAME_HEADER_BYTES;
+      if (posted?.bytes) (input = new Decoder(posted.bytes.buffer)).seek(0, posted.bytes.length, posted.items);
+      else input.seek(start, start + length, posted?.items);
+      handler.onFrame((header & (POSTED - 1)) as FrameType, id, input, posted?.items);
+    }
+    this.#reader.release();
+    return any;
+  }
+
+  /** The message goes first, so a reader that sees the frame finds it. */
+  #post(type: FrameType, id: number, posted: Posted, transfers?: object[]): void {
+    this.#reserve(0);
+    this.#port.post(posted, transfers);
+    this.#writer.publish(type | POSTED, id, 0);
+    this.ring();
+  }
+
+  #reserve(length: number): number {
+    const at = this.#writer.reserve(length);
+    if (at >= 0) return at;
+    const ring = createRing(Math.min(this.#writer.capacity * 4, LARGEST_RING_BYTES));
+    this.#port.post({ ring });
+    this.#writer.publish(JUMP | POSTED, 0, 0);
+    this.#writer = new RingWriter(ring);
+    return this.#writer.reserve(length);
+  }
+}

@@ -1,0 +1,118 @@
+import { Heap, type HeapNode } from './heap.js';
+import { Field, lapIn, Phase, phaseIn, type Segment } from './segment.js';
+
+/** Call ids count up and wrap at this. */
+export const ID_LIMIT = 1 << 30;
+
+/** Walks one caller's segments of one kind, in the order they were filled. */
+class Cursor {
+  readonly #later: Segment[] = [];
+  segment: Segment | undefined;
+  number = 0;
+
+  add(segment: Segment): void {
+    if (this.segment === undefined) this.segment = segment;
+    else this.#later.push(segment);
+  }
+
+  /** Moves to the first queued call at or after the cursor, and says whether there is one. */
+  seek(): boolean {
+    for (let segment = this.segment; segment !== undefined;) {
+      const state = segment.state(this.number);
+      const lapsAhead = lapIn(state) - segment.lapOf(this.number);
+      if (lapsAhead === 0 && phaseIn(state) === Phase.Queued) return true;
+      if (lapsAhead >= 0) {
+        // Slots are reused oldest first, so nothing a whole lap behind this slot's call is still queued.
+        const passed = this.number + Math.max(0, lapsAhead - 1) * segment.slots;
+        this.number = Math.max(passed + 1, segment.hint);
+      } else if (this.#later.length > 0) {
+        // The caller announces a segment only after its last call in the one before.
+        this.segment = segment = this.#later.shift();
+        this.number = 0;
+      } else break;
+    }
+    return false;
+  }
+}
+
+interface Ranked extends HeapNode {
+  readonly segment: Segment;
+  readonly number: number;
+  readonly priority: number;
+  readonly id: number;
+}
+
+function precedes(a: Ranked, b: Ranked): boolean {
+  return a.priority === b.priority ? ((a.id - b.id) & (ID_LIMIT >> 1)) !== 0 : a.priority > b.priority;
+}
+
+/**
+ * A thread's view of one caller's queue. Calls with a priority are sorted in a heap of the thread's own, so nothing
+ * shared needs a lock; entries that other threads claimed are dropped as they surface.
+ */
+export class QueueReader {
+  /** The call that `peek` found. */
+  segment!: Segment;
+  number = 0;
+  priority = 0;
+  readonly #plain = new Cursor();
+  readonly #ranked = new Cursor();
+  readonly #heap = new Heap<Ranked>(precedes);
+
+  /** Changes whenever `peek` passes a call, whoever claimed it. */
+  get position(): number {
+    return this.#plain.number + this.#ranked.number;
+  }
+
+  add(segment: Segment): void {
+    (segment.ranked ? this.#ranked : this.#plain).add(segment);
+  }
+
+  /** Finds the call that should start next, and says whether there is one. */
+  peek(): boolean {
+    // In this order: an urgent call made before the plain one that was seen is then seen too.
+    const hasPlain = this.#plain.seek();
+    const best = this.#ranked.segment === undefined ? undefined : this.#bestRanked();
+    if (best !== undefined && (best.priority >= 0 || !hasPlain)) return this.#found(best, best.priority);
+    if (hasPlain) return this.#found(this.#plain, 0);
+    return false;
+  }
+
+  /** Claims the call that `peek` found, unless another thread was quicker. */
+  claim(place: number): boolean {
+    const { segment, number } = this;
+    if (!segment.transitionToClaimed(number, place)) return false;
+    if (!segment.ranked) {
+      this.#plain.number = number + 1;
+      if ((number & 15) === 15) segment.hint = number + 1;
+    }
+    return true;
+  }
+
+  #found(call: Cursor | Ranked, priority: number): true {
+    this.segment = call.segment as Segment;
+    this.number = call.number;
+    this.priority = priority;
+    return true;
+  }
+
+  #bestRanked(): Ranked | undefined {
+    const heap = this.#heap;
+    for (const cursor = this.#ranked; cursor.seek(); cursor.number++) {
+      const segment = cursor.segment as Segment;
+      const { number } = cursor;
+      const entry = {
+        segment,
+        number,
+        priority: segment.priority(number),
+        id: segment.field(number, Field.Id),
+        heapIndex: -1,
+      };
+      // Still queued, so the slot was not reused while it was read.
+      if (segment.isQueued(number)) heap.add(entry);
+    }
+    let best: Ranked | undefined;
+    while ((best = heap.first) && !best.segment.isQueued(best.number)) heap.remove(best);
+    return best;
+  }
+}

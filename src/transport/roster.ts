@@ -1,0 +1,154 @@
+import { hasSharedMemory } from '../platform/index.js';
+import { atomics } from './atomics.js';
+import { PLACES, type Board } from './board.js';
+
+// Words that are read on every call and seldom written.
+const PAUSED = 0;
+const SPAN = 1;
+const THREADS = 2;
+/** Roles that one thread at a time holds; each word has its holder's place, or 0. */
+export const Role = { Spinner: 3, Backstop: 4 } as const;
+const PROGRESS = 16;
+
+const SET_WORDS = PLACES / 32;
+/** Sets of places, one bit each. */
+export const Group = {
+  /** Has nothing to do. */
+  Free: 32,
+  /** Has room for a call, but its other work may take the thread at any moment. */
+  Partly: 32 + SET_WORDS,
+  /** Waits for nested calls, and will run nested calls meanwhile. */
+  Helping: 32 + 2 * SET_WORDS,
+  /** Blocked on nested calls, with none that it can run. */
+  Stuck: 32 + 3 * SET_WORDS,
+  /** Has made nested calls that have not ended. */
+  Nesting: 32 + 4 * SET_WORDS,
+  /** Must claim nothing more. */
+  Dismissed: 32 + 5 * SET_WORDS,
+} as const;
+const WORDS = 32 + 6 * SET_WORDS;
+
+/** What a pool's callers and threads share besides queues: who wants work, and so whom to wake. See README.md. */
+export class Roster {
+  readonly buffer: ArrayBufferLike;
+  readonly #words: Int32Array<ArrayBufferLike>;
+  readonly #board: Board;
+
+  constructor(board: Board, buffer?: ArrayBufferLike) {
+    this.buffer = buffer ?? new (hasSharedMemory ? SharedArrayBuffer : ArrayBuffer)(WORDS * 4);
+    this.#words = new Int32Array(this.buffer);
+    this.#board = board;
+  }
+
+  get paused(): boolean {
+    return atomics.load(this.#words, PAUSED) === 1;
+  }
+
+  set paused(paused: boolean) {
+    atomics.store(this.#words, PAUSED, Number(paused));
+  }
+
+  /** How many threads count against the pool's limit. */
+  get threads(): number {
+    return atomics.load(this.#words, THREADS);
+  }
+
+  set threads(count: number) {
+    atomics.store(this.#words, THREADS, count);
+  }
+
+  /** Changes whenever a thread stops being stuck. */
+  get progress(): number {
+    return atomics.load(this.#words, PROGRESS);
+  }
+
+  noteProgress(): void {
+    atomics.add(this.#words, PROGRESS, 1);
+  }
+
+  /** For the owner, before the thread in `place` starts. */
+  admit(place: number): void {
+    atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (place >> 5) + 1));
+  }
+
+  /** For the owner: wipes a thread's marks. It may have been woken for a call, so every other thread looks. */
+  remove(place: number): void {
+    for (const group of Object.values(Group)) this.leave(group, place);
+    for (const role of Object.values(Role)) this.resign(role, place);
+    this.wakeAll();
+  }
+
+  enter(group: number, place: number): void {
+    atomics.or(this.#words, group + (place >> 5), 1 << place);
+  }
+
+  leave(group: number, place: number): void {
+    atomics.and(this.#words, group + (place >> 5), ~(1 << place));
+  }
+
+  has(group: number, place: number): boolean {
+    return (atomics.load(this.#words, group + (place >> 5)) & (1 << place)) !== 0;
+  }
+
+  count(group: number): number {
+    let count = 0;
+    for (let word = atomics.load(this.#words, SPAN) - 1; word >= 0; word--) {
+      for (let bits = atomics.load(this.#words, group + word); bits !== 0; bits &= bits - 1) count++;
+    }
+    return count;
+  }
+
+  holder(role: number): number {
+    return atomics.load(this.#words, role);
+  }
+
+  take(role: number, place: number): boolean {
+    return this.holder(role) === 0 && atomics.compareExchange(this.#words, role, 0, place) === 0;
+  }
+
+  resign(role: number, place: number): void {
+    atomics.compareExchange(this.#words, role, place, 0);
+  }
+
+  /** For a caller that has just published a call. Returns whether a free thread will look for it. */
+  offer(nested: boolean): boolean {
+    const spinner = this.holder(Role.Spinner);
+    if (spinner !== 0) {
+      // The spinner takes it, or the backstop does when its nap ends.
+      if (this.holder(Role.Backstop) !== 0) return true;
+      if (this.#summon(Group.Free, spinner)) return true;
+    }
+    return this.wakeOne(nested);
+  }
+
+  /** Wakes one free thread; failing that, all that might take the call. Returns whether there was a free one. */
+  wakeOne(nested: boolean): boolean {
+    if (this.#wake(Group.Free, false)) return true;
+    this.#wake(Group.Partly, true);
+    if (nested) this.#wake(Group.Helping, true);
+    return false;
+  }
+
+  wakeAll(): void {
+    for (const group of [Group.Free, Group.Partly, Group.Helping]) this.#wake(group, true);
+  }
+
+  #wake(group: number, all: boolean): boolean {
+    const span = atomics.load(this.#words, SPAN);
+    for (let word = 0; word < span; word++) {
+      for (let bits = atomics.load(this.#words, group + word); bits !== 0; bits &= bits - 1) {
+        // Lowest place first, which leaves the same threads idle long enough to retire.
+        if (this.#summon(group, word * 32 + 31 - Math.clz32(bits & -bits)) && !all) return true;
+      }
+    }
+    return false;
+  }
+
+  /** Whoever clears a thread's bit rings its bell, so two calls never count on one thread. */
+  #summon(group: number, place: number): boolean {
+    const bit = 1 << place;
+    if ((atomics.and(this.#words, group + (place >> 5), ~bit) & bit) === 0) return false;
+    this.#board.ring(place);
+    return true;
+  }
+}

@@ -1,0 +1,114 @@
+/** What a link carries. A frame has one of these types, an id, and a value or a list of items. */
+export const Frame = {
+  // Caller to thread.
+  /** A new queue segment. Items: its buffer. */
+  Segment: 2,
+  /** Something queued calls refer to by this id: a target, or a value only a port can carry. */
+  Share: 3,
+  Unshare: 4,
+  /** What the call moves to its thread. Items: the moved things. */
+  Parcel: 5,
+  /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, its parcel. */
+  Assign: 6,
+  /** The caller gave up on the call. Value: the reason. */
+  Cancel: 7,
+  /** A `Live` frame for a call that has not started, sent to every thread because any may claim it. */
+  Ahead: 8,
+  /** The call has ended: drop what was sent ahead for it. */
+  Forget: 9,
+
+  // Either way.
+  /** For one of the call's live arguments. */
+  Live: 10,
+
+  // Thread to caller.
+  Result: 11,
+  Error: 12,
+  /** The function gave in to a signal. Value: what it threw. */
+  Canceled: 13,
+  /** The function threw the reason of one of its signals. Value: which live argument that is. */
+  CanceledBy: 14,
+  /** The function returned a generator. The call ends when that does. */
+  Stream: 15,
+  /** The thread has claimed the call and needs its parcel. */
+  Fetch: 16,
+  /** Value: when the call started and ended. */
+  Timing: 17,
+
+  // Owner to thread.
+  /** Finish what you have, tear down and exit. */
+  Retire: 18,
+  /** Answered with the same frame, from the event loop. */
+  Probe: 19,
+  /** A link to the thread whose place is the id. Items: the end, and whether this side is the caller. */
+  Connect: 20,
+  /** That thread runs nothing more. Value: the error for its calls. */
+  Ending: 21,
+  /** The same, once it has really ended. */
+  Gone: 22,
+
+  // Thread to owner.
+  Ready: 23,
+  /** `setup` or `teardown` threw. Value: the error. */
+  HookFailed: 24,
+  /** The id is 1 for stdout and 2 for stderr. */
+  Output: 25,
+  Idle: 26,
+  /** It has reached `recycleAfter`. */
+  Spent: 27,
+  /** It has finished its calls and is tearing down. */
+  Leaving: 28,
+  /** From its exit hook. Value: the error that is ending the thread. */
+  Uncaught: 29,
+  /** From its exit hook. The id is the exit code. */
+  Exiting: 30,
+  /** It makes nested calls, and needs links to the other threads. */
+  Join: 31,
+  /** A nested call found no free thread. */
+  Grow: 32,
+  /** The thread whose place is the id still runs a nested call that was canceled `grace` ago. */
+  Overdue: 33,
+} as const;
+
+export type FrameType = (typeof Frame)[keyof typeof Frame];
+
+/** What a call invokes. */
+export interface Target {
+  /** Absent for an inline function. */
+  readonly module?: string;
+  /** The export's name, or the inline function's source. */
+  readonly name: string;
+  /** Run it over each item of a chunk. */
+  readonly each?: boolean;
+}
+
+/** A pool's options as its threads need them. */
+export interface ThreadSettings {
+  readonly threads: number;
+  readonly cores: number;
+  readonly concurrency: number;
+  readonly maxQueue: number;
+  readonly grace: number;
+  readonly idleTimeout: number;
+  readonly setup: string | undefined;
+  readonly recycleCalls: number;
+  readonly recycleHeapMb: number;
+}
+
+/** One side of a link, in a form that can be posted to the thread that will use it. */
+export interface LinkEnd {
+  readonly port: object;
+  readonly inbound: SharedArrayBuffer;
+  readonly outbound: SharedArrayBuffer;
+  /** The place of the thread at the other end. */
+  readonly peer: number;
+}
+
+/** The first message that a thread gets. */
+export interface Greeting {
+  readonly board: ArrayBufferLike;
+  readonly identity: number;
+  readonly roster: ArrayBufferLike;
+  readonly link: LinkEnd;
+  readonly settings: ThreadSettings;
+}

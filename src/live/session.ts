@@ -1,5 +1,5 @@
 import { isCancellation } from '../task/abort.js';
-import type { Decoder } from '../wire/index.js';
+import { malformed, MAX_WHOLE_DEPTH, type Decoder } from '../wire/index.js';
 import { callbackKind } from './callback.js';
 import { iterableKind } from './iterable.js';
 import type { End, LiveKind } from './kind.js';
@@ -64,20 +64,26 @@ export class Session implements Lines {
     this.conduit = conduit;
   }
 
-  /** Both sides add ends in the same order, so a position names an end. */
-  add<T extends { end: End }>(open: (line: Line) => T): T {
-    const opened = open(new Line(this, this.ends.length));
-    this.ends.push(opened.end);
+  /** Both sides give an end the same position, which names it. */
+  add<T extends { end: End }>(open: (line: Line) => T, index = this.ends.length): T {
+    const opened = open(new Line(this, index));
+    // Blanks hold the places of the refs around it, which stay blank if the rest fails to decode.
+    while (this.ends.length < index) this.ends.push({});
+    this.ends[index] = opened.end;
     return opened;
   }
 
   /** Returns the descriptor that travels in the argument's place. */
   lend(kind: LiveKind, value: object): unknown[] {
-    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line)).state];
+    // The position travels too: one inside a ref is lent after the ref, but borrowed before it.
+    const index = this.ends.length;
+    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line)).state, index];
   }
 
-  borrow([kind, state]: unknown[]): object {
-    return this.add((line) => KINDS[kind as number].borrow(state, line)).value;
+  borrow([kind, state, index]: unknown[]): object {
+    if (typeof index !== 'number' || index >>> 0 !== index || index > this.ends.length + MAX_WHOLE_DEPTH)
+      throw malformed();
+    return this.add((line) => KINDS[kind as number].borrow(state, line), index).value;
   }
 
   deliver({ index, op, value, failed }: LiveMessage): void {

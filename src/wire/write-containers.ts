@@ -69,8 +69,7 @@ function writeProperties(writer: Writer, object: Properties, keys: string[], val
       writer.write(key);
       writer.write(value);
     } catch (error) {
-      if (undo === undefined) throw under(error, stepTo(key));
-      undo();
+      if (!undo?.()) throw under(error, stepTo(key));
     }
   }
   writer.byte(Tag.End);
@@ -85,8 +84,7 @@ function writeEntries(writer: Writer, entries: unknown[], isMap: boolean): void 
       isKey = false;
       if (isMap) writer.write(entries[i + 1]);
     } catch (error) {
-      if (undo === undefined) throw under(error, isMap ? stepInMap(entries[i], i / 2, isKey) : `.values()[${i}]`);
-      undo();
+      if (!undo?.()) throw under(error, isMap ? stepInMap(entries[i], i / 2, isKey) : `.values()[${i}]`);
     }
   }
   writer.byte(Tag.End);

@@ -59,6 +59,7 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
       if ((value as Properties)[LIVE] === undefined) return false;
       throw new Refusal(`is a live ${kind.name}, which works only as an argument of a call. Send its data instead.`);
     }
+    writer.claims++;
     writer.byte(Tag.Live);
   }
   const { lenient } = writer;
@@ -68,8 +69,8 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
   try {
     writer.whole(standIn);
   } catch (error) {
-    // The caller knows a ref's contents as its value, not by their place in the descriptor.
-    if (error instanceof Refusal && 'value' in value) error.path = error.path.replace(/^\[\d+\]/, '.value');
+    // The caller knows a ref's contents as its value, not by their place in `[kind, [value]]`.
+    if (error instanceof Refusal && 'value' in value) error.path = error.path.replace(/^\[1\]\[0\]/, '.value');
     throw error;
   }
   writer.depth--;

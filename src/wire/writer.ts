@@ -25,6 +25,7 @@ export class Writer extends Output {
   moves: Map<object, number> | undefined = undefined;
   mayMove = true;
   live: LiveWriter | undefined = undefined;
+  claims = 0;
 
   /** The objects met so far. An object's place is its id. */
   seen: object[] = [];
@@ -193,16 +194,18 @@ export class Writer extends Output {
     this.levelsAbove = levelsAbove;
   }
 
-  /** Returns a function that takes back all that is written from now on. */
-  checkpoint(): () => void {
-    const { length, depth, levelsAbove, lenient, shapeCount, later } = this;
+  /** Returns a function that takes back all that is written from now on. It cannot take back a claim, and says so. */
+  checkpoint(): () => boolean {
+    const { length, depth, levelsAbove, lenient, shapeCount, later, claims } = this;
     const [seen, open, bodies] = [this.seen.length, this.open.length, later?.length ?? 0];
     return () => {
+      if (this.claims !== claims) return false;
       for (const object of this.seen.splice(seen)) this.ids?.delete(object);
       if (seen <= SHORT_LIST) this.ids = undefined;
       this.open.length = open;
       later?.splice(bodies);
       Object.assign(this, { length, depth, levelsAbove, lenient, shapeCount, later, stamp: ++stamps });
+      return true;
     };
   }
 

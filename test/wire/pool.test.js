@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import fc from 'fast-check';
-import { SerializationError, ThreadPool, transfer } from 'offthread';
+import { ref, SerializationError, ThreadPool, transfer } from 'offthread';
 import { Point } from './fixtures/echo.js';
 import { anyValue, assertClones } from './values.js';
 
@@ -78,4 +78,12 @@ test('shared memory is shared, and a Blob crosses', async () => {
 test('a class registered on both sides keeps its methods on both', async () => {
   assert.equal(await remote.measure(new Point(3, 4)), 5);
   assert.ok((await remote.echo(new Point(1, 2))) instanceof Point);
+});
+
+test('a live argument inside a ref is told apart from the ref, and a path leads through it', async () => {
+  const inner = ref(1);
+  const box = ref({ inner });
+  await remote.assignBoth(box);
+  assert.deepEqual([box.value, inner.value], [7, 2]);
+  assert.match((await errorOf(remote.echo(ref({ bad: Symbol() })))).message, /^args\[0\]\.value\.bad /);
 });

@@ -102,7 +102,13 @@ test('a live value is claimed once at any depth, and revived as one value', () =
 
 test('a path into a ref goes through its value', () => {
   const box = { [LIVE]: true, value: { bad: Symbol() } };
-  assertRefused(() => wire.cloneArgs([box], { claim: ({ value }) => ['ref', 0, value] }), 'args[0].value.bad');
+  assertRefused(() => wire.cloneArgs([box], { claim: ({ value }) => [1, [value]] }), 'args[0].value.bad');
+});
+
+test('a claimed value inside an error is not dropped in silence', () => {
+  const box = { [LIVE]: true, value: Symbol() };
+  const args = [Object.assign(new Error(), { box })];
+  assertRefused(() => wire.cloneArgs(args, { claim: ({ value }) => [1, [value]] }), 'args[0].box.value');
 });
 
 test('a live value inside itself is refused', () => {

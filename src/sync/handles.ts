@@ -227,7 +227,7 @@ export class Mutex {
 
 let isRegistered = false;
 
-/** @internal Lets this thread receive handles. */
+/** Lets this thread receive handles. */
 export function registerWaitHandles(): void {
   if (isRegistered) return;
   isRegistered = true;

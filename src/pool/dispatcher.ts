@@ -1,5 +1,6 @@
 import { captureContext } from '../context/flow.js';
 import { QueueFullError } from '../errors.js';
+import { registerWaitHandles } from '../sync/index.js';
 import type { Task } from '../task/task.js';
 import type { Encoded, FrameHandler, Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
@@ -54,6 +55,8 @@ export abstract class Dispatcher implements Source {
   constructor(settings: ThreadSettings, roster: Roster) {
     this.settings = settings;
     this.roster = roster;
+    // A result may hold a handle, though this thread never made one.
+    registerWaitHandles();
   }
 
   /** Throws if no call is accepted now. */

@@ -19,3 +19,4 @@ export { InlineExecutor } from './pool/inline-executor.js';
 export type { Percentiles, PoolStats } from './pool/metrics.js';
 export type { CloseOptions, ThreadPoolOptions } from './pool/options.js';
 export { ThreadPool } from './pool/thread-pool.js';
+export { Parallel, type ParallelOptions } from './parallel/parallel.js';

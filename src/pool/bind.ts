@@ -14,6 +14,8 @@ export interface Binder<Options> {
   prepare(target: Target): Invoke<Options>;
   /** Throws for bad options. */
   check(options: Options): void;
+  /** How many calls run at once, where that is known and a call is cheap. */
+  readonly width?: number;
 }
 
 export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
@@ -45,7 +47,12 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
     return bindFunction(binding, { ...options, ...more });
   };
   return Object.defineProperty(bound, EACH, {
-    get: () => bindFunction((binding.each ??= createBinding(binder, { ...target, each: true })), options),
+    get() {
+      // A timeout is for one item, so each needs a call of its own.
+      if ((options as CallOptions | undefined)?.timeout !== undefined) return undefined;
+      binding.each ??= createBinding(binder, { ...target, each: true });
+      return Object.assign(bindFunction(binding.each, options), { width: binder.width });
+    },
   });
 }
 

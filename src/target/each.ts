@@ -1,18 +1,77 @@
 import { isThenable } from '../live/callback.js';
+import { now } from '../platform/index.js';
 
-/** Turns a function of one item into a function of a chunk. It stops early once `signal` aborts. */
-export function overChunks(fn: (item: unknown) => unknown): (items: unknown[], signal?: AbortSignal) => unknown {
-  return (items, signal) => {
-    const results: unknown[] = [];
-    const resume = (): unknown => {
-      while (results.length < items.length) {
-        signal?.throwIfAborted();
-        const result = fn(items[results.length]);
-        if (isThenable(result)) return Promise.resolve(result).then((value) => (results.push(value), resume()));
-        results.push(result);
-      }
-      return results;
+/** The items of a chunk: an array, a typed array, or a range of whole numbers. */
+export type Items = unknown[] | (ArrayBufferView & ArrayLike<unknown>) | { from: number; length: number };
+
+export interface ChunkJob {
+  /** Absent when the items are the leading arguments, which is where live arguments work. */
+  readonly items?: Items;
+  /** No item starts after this long. */
+  readonly budgetMs: number;
+  /** Whether the results are wanted. */
+  readonly collect: boolean;
+}
+
+export interface ChunkResult {
+  /** How many items succeeded. They are always the first ones. */
+  count: number;
+  values?: unknown[];
+  ms: number;
+  /** What the next item threw. */
+  fault?: { error: unknown };
+}
+
+/** Items this quick are run in strides, as the signal and the clock would cost more than they do. */
+const TINY_MS = 0.001;
+const STRIDE = 16;
+
+/** Turns a function of one item into a function of `(...items, job, signal)`. It stops early once `signal` aborts. */
+export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[]) => ChunkResult | Promise<ChunkResult> {
+  return (...args) => {
+    const [job, signal] = args.splice(-2) as [ChunkJob, AbortSignal];
+    const items = job.items ?? args;
+    const list = 'from' in items ? undefined : items;
+    const from = 'from' in items ? items.from : 0;
+    const values: unknown[] | undefined = job.collect ? [] : undefined;
+    const began = now();
+    let count = 0;
+    let checkedAt = began;
+    let stride = 1;
+    let nextCheck = 0;
+
+    const mayGoOn = (): boolean => {
+      const time = now();
+      stride = count > 0 && time - checkedAt < TINY_MS * stride ? STRIDE : 1;
+      checkedAt = time;
+      nextCheck = count + stride;
+      return !signal.aborted && (count === 0 || time - began < job.budgetMs);
     };
-    return resume();
+    const keep = (value: unknown): void => {
+      values?.push(value);
+      count++;
+    };
+    const end = (): ChunkResult => ({ count, values, ms: now() - began });
+    const fail = (error: unknown): ChunkResult => ({ ...end(), fault: { error } });
+
+    /** Stops at an item that gives a promise, and returns that. */
+    const runWhileSync = (): PromiseLike<unknown> | undefined => {
+      while (count < items.length && (count < nextCheck || mayGoOn())) {
+        const result = fn(list ? list[count] : from + count);
+        if (isThenable(result)) return result;
+        keep(result);
+      }
+      return undefined;
+    };
+    const runAsync = async (pending: PromiseLike<unknown> | undefined): Promise<void> => {
+      for (; pending !== undefined; pending = runWhileSync()) keep(await pending);
+    };
+
+    try {
+      const pending = runWhileSync();
+      return pending === undefined ? end() : runAsync(pending).then(end, fail);
+    } catch (error) {
+      return fail(error);
+    }
   };
 }

@@ -1,7 +1,7 @@
 import { now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { abortError } from './abort.js';
-import { cascade, hasScheduled } from './schedule.js';
+import { cascade, runScheduled } from './schedule.js';
 import { findObstacle, forwardPoll, type CompositeWork, type Needs } from './survey.js';
 import { Task, type FinalStatus } from './task.js';
 
@@ -134,8 +134,14 @@ export class Composite<T> implements CompositeWork {
   }
 
   obstacle(): string | undefined {
-    // What is scheduled may change what is waited for.
-    if (hasScheduled()) return undefined;
+    for (;;) {
+      const obstacle = this.#survey();
+      // A survey can itself move work along, and what is scheduled may change what is waited for.
+      if (!runScheduled()) return this.isDone ? undefined : obstacle;
+    }
+  }
+
+  #survey(): string | undefined {
     const start = now();
     if (start < this.#nextSurvey) return undefined;
     const { obstacle, size } = findObstacle(this);

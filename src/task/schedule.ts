@@ -56,8 +56,9 @@ export function schedule(job: () => void): void {
   getQueue().add(job);
 }
 
-export function hasScheduled(): boolean {
-  return !getQueue().isEmpty;
+/** Runs what is scheduled now, and says whether there was anything. */
+export function runScheduled(): boolean {
+  return getQueue().poll();
 }
 
 /** Runs `step` at once, unless tasks are already settling one another deep in the stack. */

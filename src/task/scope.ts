@@ -52,7 +52,6 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
   };
 
   const onComplete = (child: Task<unknown>): void => {
-    cancelable.delete(child);
     const isFault = child.state === 'faulted' && !isCancellation(child.outcome, signal);
     if (isFault) faults.add(child.outcome);
     if (isFault || (child === main && child.state !== 'succeeded')) {
@@ -66,6 +65,8 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
     if (!isPromised(child)) {
       if (signal.aborted) child.cancel(signal.reason);
       else cancelable.add(child);
+      // Not at completion: a generator's task is complete while the generator still runs.
+      child.onStopped(() => cancelable.delete(child));
     }
     work.watch(child, onComplete);
   };
@@ -83,7 +84,7 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
   };
 
   work.onQuiet = check;
-  work.onEnd = (reason) => work.task.state === 'canceled' && controller.abort(reason());
+  work.onEnd = (reason) => work.task.state === 'canceled' && cancelRest(reason());
   if (outerSignal?.aborted) work.task.cancel(outerSignal.reason);
   if (work.isDone) return work.task;
   if (outerSignal) work.task.onSettled(onAbort(outerSignal, () => cancelRest(outerSignal.reason)));

@@ -1,0 +1,11 @@
+// A span on a pool thread whose parent is the caller's span.
+import { ThreadPool } from 'offthread';
+import { tracer } from './work/tracing.js';
+
+await using pool = new ThreadPool();
+const traced = pool.bind<typeof import('./work/tracing.js')>(new URL('./work/tracing.js', import.meta.url));
+
+await tracer.startActiveSpan('request', async (span) => {
+  await traced.tracedNthPrime(1000);
+  span.end();
+});

@@ -1,0 +1,73 @@
+import { checkFunction, show } from '../options.js';
+import { ManualResetEvent } from '../sync/index.js';
+import { from, isThenable } from '../task/from.js';
+import type { Task } from '../task/task.js';
+
+export type AsyncCallback<T, S = undefined, D = unknown> = (result: AsyncResult<T, S, D>) => unknown;
+
+/** An operation that was begun, in the shape of .NET's `IAsyncResult`. */
+export class AsyncResult<T = unknown, S = unknown, D = unknown> {
+  readonly task: Task<T>;
+  /** The state that was passed along with the callback. */
+  readonly asyncState: S;
+  /** The delegate whose `beginInvoke` made this, if one did. */
+  readonly asyncDelegate: D;
+  /** Whether the operation was complete before it was begun, so that the callback ran at once. */
+  readonly completedSynchronously: boolean;
+  /** @internal */
+  isEnded = false;
+  #handle: ManualResetEvent | undefined;
+
+  /** @internal */
+  constructor(task: Task<T>, state: S, delegate: D, completedSynchronously: boolean) {
+    this.task = task;
+    this.asyncState = state;
+    this.asyncDelegate = delegate;
+    this.completedSynchronously = completedSynchronously;
+    // A fault waits for `endInvoke`, which may come much later, or never.
+    task.observe();
+  }
+
+  /** Current even when polled from a synchronous loop. */
+  get isCompleted(): boolean {
+    return this.task.isCompleted;
+  }
+
+  get endInvokeCalled(): boolean {
+    return this.isEnded;
+  }
+
+  /** Set when the operation is complete, before the callback runs. */
+  get asyncWaitHandle(): ManualResetEvent {
+    if (this.#handle === undefined) {
+      const handle = (this.#handle = new ManualResetEvent(false));
+      this.task.onSettled(() => handle.set());
+    }
+    return this.#handle;
+  }
+}
+
+/** @internal */
+export function checkCallback(callback: unknown): void {
+  if (callback !== undefined && callback !== null) checkFunction('callback', callback);
+}
+
+/**
+ * Gives a task or a promise the shape of a Begin method's result. End it with `result.task.resultSync()`.
+ *
+ * @example
+ * const beginLoad = (callback, state) => toAsyncResult(files.load('a.bin'), callback, state);
+ */
+export function toAsyncResult<T, S = undefined>(
+  task: PromiseLike<T>,
+  callback?: AsyncCallback<T, S, undefined> | null,
+  state?: S,
+): AsyncResult<T, S, undefined> {
+  if (!isThenable(task)) throw new TypeError(`toAsyncResult takes a task or a promise, but got ${show(task)}.`);
+  checkCallback(callback);
+  const inner = from(task) as Task<T>;
+  const result = new AsyncResult(inner, state as S, undefined, inner.state !== undefined);
+  if (result.completedSynchronously) callback?.(result);
+  else if (callback) inner.continueWith(() => callback(result));
+  return result;
+}

@@ -1,0 +1,29 @@
+const GROWTH = 4;
+const MAX_CHUNK = 16_384;
+
+/** Chooses how many items go into a call, so that a call takes about `targetMs`. */
+export class Sizer {
+  readonly #targetMs: number;
+  #size = 1;
+
+  constructor(targetMs: number) {
+    this.#targetMs = targetMs;
+  }
+
+  /** Past this, a thread hands back the rest of its chunk: the items have turned out slower than those before. */
+  get budgetMs(): number {
+    return this.#targetMs * 3;
+  }
+
+  /** Chunks shrink towards the end, so that the threads finish together. */
+  next(remaining: number, calls: number): number {
+    return Math.max(1, Math.min(this.#size, Math.ceil(remaining / calls)));
+  }
+
+  /** Shrinks at once, but grows only as far as what was measured gives grounds for. */
+  record(count: number, ms: number): void {
+    if (count === 0) return;
+    const fitting = Math.floor((count * this.#targetMs) / ms);
+    this.#size = Math.max(1, Math.min(fitting, Math.max(this.#size, count * GROWTH), MAX_CHUNK));
+  }
+}

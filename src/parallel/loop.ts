@@ -191,7 +191,7 @@ export class Loop<T> {
 
   #stopFrom(index: number): void {
     this.#limit = this.#plan.sink.needsPrefix ? Math.min(this.#limit, index) : 0;
-    for (const call of this.#calls) if (call.start >= this.#limit) call.stop?.abort();
+    for (const call of [...this.#calls].reverse()) if (call.start >= this.#limit) call.stop?.abort();
   }
 
   #finish(): void {

@@ -13,7 +13,9 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   let watch = watches.get(signal);
   if (watch === undefined) {
     const listeners = new Set<() => void>();
-    watches.set(signal, (watch = { listeners, dispatch: () => listeners.forEach((each) => each()) }));
+    // Latest first: stopping a running call frees its thread, which would start a queued one that has yet to hear.
+    const dispatch = (): void => [...listeners].reverse().forEach((each) => listeners.has(each) && each());
+    watches.set(signal, (watch = { listeners, dispatch }));
   }
   const { listeners, dispatch } = watch;
   if (listeners.size === 0) signal.addEventListener('abort', dispatch);

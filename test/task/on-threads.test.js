@@ -18,6 +18,25 @@ test('combinations of calls can be blocked on, on any executor', () => {
   assert.equal(Task.run((a, b) => a * b, 6, 7).resultSync(), 42);
 });
 
+test('a signal that stops a running call does not let a queued one that shares it start', async () => {
+  await pool.warm();
+  const controller = new AbortController();
+  const { signal } = controller;
+  const spin = (started) => work.spin.with({ signal })(signal, started, new ManualResetEvent(true));
+  const [running, queued] = [events(), events()];
+  const tasks = running.map(spin);
+  running.forEach((started) => started.waitSync());
+  // Gives the threads time to act between the first calls and the last.
+  const padding = Array.from({ length: 3000 }, () => Task.delay(1e6, { signal }));
+  tasks.push(...queued.map(spin), ...padding);
+  controller.abort();
+  await Task.whenAll(tasks).stopped;
+  assert.deepEqual(
+    queued.map((started) => started.waitSync({ timeout: 0 })),
+    [false, false],
+  );
+});
+
 test('a hedge has stopped only when its loser has', async () => {
   const [started, mayEnd] = events();
   const second = () => (started.waitSync(), work.add(1, 2));

@@ -42,9 +42,8 @@ async function pollingCost() {
 }
 
 async function plainCallsAfterFeatures({ seconds }) {
-  const { AsyncLocal, ref } = await import('../lib/offthread.js');
+  const { ref } = await import('../lib/offthread.js');
   const pool = await bindOffthread('offthread');
-  const local = new AsyncLocal('bench');
   for (let index = 0; index < 200; index++) {
     const box = ref(index);
     await Promise.all([
@@ -52,12 +51,18 @@ async function plainCallsAfterFeatures({ seconds }) {
       pool.poll(new AbortController().signal, 1),
       pool.sumOfCallbacks(1, double),
       pool.add.with({ timeout: 60_000, priority: 1 })(1, 2),
-      local.run(index, () => pool.add(1, 2)),
       readItems(pool, 2),
     ]);
     verify(box.value === index + 1 && pool.add(1, 2).resultSync() === 3);
   }
   return callRate(adding(pool), seconds);
+}
+
+/** Before Node 24, any use of `AsyncLocalStorage` slows every promise on its thread, so this is shown apart. */
+async function callsWithContext({ seconds }) {
+  const { AsyncLocal } = await import('../lib/offthread.js');
+  const pool = await bindOffthread('offthread');
+  return new AsyncLocal('request').run('id-1', () => callRate(adding(pool), seconds));
 }
 
 export default {
@@ -66,7 +71,7 @@ export default {
   rows: [
     {
       id: 'plain-after',
-      title: 'add(a, b) once signals, callbacks, refs, streams and context have been used',
+      title: 'add(a, b) once signals, callbacks, refs, streams and blocking have been used',
       unit: 'calls/s',
       peers: ['offthread, nothing else used'],
       target: { ratio: 0.9 },
@@ -75,6 +80,7 @@ export default {
         offthread: plainCallsAfterFeatures,
         'offthread, nothing else used': async ({ seconds }) =>
           callRate(adding(await bindOffthread('offthread')), seconds),
+        'offthread, with an AsyncLocal': callsWithContext,
       },
     },
     {

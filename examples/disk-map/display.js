@@ -1,6 +1,8 @@
 import { count, meter, size } from './format.js';
 
 const REDRAW_MS = 60;
+/** Opening a file takes about as long as compressing this many bytes. */
+const FILE_COST = 4096;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** One line that is redrawn in place. It draws nothing unless `stream` is a terminal. */
@@ -26,7 +28,7 @@ export function createDisplay(stream) {
       const describe = () => `${size(done.bytes)} of ${size(total)}`;
       describeProgress = describe;
       const makeLine = () => {
-        const fraction = total > 0 ? done.bytes / total : done.files / files.length;
+        const fraction = (done.bytes + done.files * FILE_COST) / (total + files.length * FILE_COST);
         const width = Math.max(5, Math.min(30, (stream.columns || 80) - 58));
         const percent = `${Math.floor(100 * fraction)}%`.padStart(4);
         return `${label} ${meter(fraction, width)} ${percent}  ${describe()}, ${count(done.files, 'file')}`;

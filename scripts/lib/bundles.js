@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { build, transform } from 'esbuild';
 import { entries } from './entries.js';
 import { root } from './project.js';
@@ -35,10 +35,12 @@ async function bundle(roots, options) {
     logLevel: 'warning',
     ...options,
   });
-  return outputFiles.map(({ path, text }) => {
-    const file = path.split(/[\\/]/).at(-1);
-    return { file, code: restoreClassNames(text), entry: roots.find(({ name }) => file === `${name}.js`) };
-  });
+  const finish = async ({ path, text }) => {
+    const file = basename(path);
+    const code = await restoreConstants(restoreClassNames(text));
+    return { file, code, entry: roots.find(({ name }) => file === `${name}.js`) };
+  };
+  return Promise.all(outputFiles.map(finish));
 }
 
 const useBrowserPlatform = {
@@ -58,6 +60,18 @@ function restoreClassNames(code) {
     code = code.replace(new RegExp(`\\b_${name}\\b`, 'g'), name);
   }
   return code;
+}
+
+/**
+ * esbuild makes every top-level binding a `var`, which V8 must load afresh at each use; a `const` it folds into the
+ * code. So each becomes a `const`, but for those that esbuild then finds assigned to.
+ */
+async function restoreConstants(code) {
+  const asConstants = (variables) =>
+    code.replace(/^var ([\w$]+) = /gm, (declaration, name) => (variables.has(name) ? declaration : `const ${name} = `));
+  const { warnings } = await transform(asConstants(new Set()), { logLimit: 0 });
+  const assignments = warnings.filter(({ id }) => id === 'assign-to-constant');
+  return asConstants(new Set(assignments.map(({ text }) => text.match(/"(.+?)"/)[1])));
 }
 
 // jest refuses import() unless it is given a flag; its own require() also lets a test mock the module.

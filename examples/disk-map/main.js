@@ -7,12 +7,14 @@ import { describeMap, describeTimes } from './report.js';
 import { timed } from './stopwatch.js';
 
 /** Enough calls in flight to keep every thread fed, however many files there are. */
-const IN_FLIGHT = 256;
+const IN_FLIGHT = 64;
+/** A larger file takes long enough to need progress, and a way to stop, from inside its call. */
+const LARGE = 2 ** 20;
 
 const { directory, name, compare } = readArguments();
 const display = createDisplay(process.stderr);
 
-// One signal reaches every call, and is current even inside their synchronous loops.
+// The calls that take this signal see it abort even inside their synchronous loops.
 const controller = new AbortController();
 const { signal } = controller;
 process.on('SIGINT', () => controller.abort());
@@ -37,7 +39,9 @@ async function scanOnPool(files) {
         advance(0, bytes - shown);
         shown = bytes;
       };
-      results[index] = await work.scanFile(file, signal, progress(showBytes));
+      results[index] = await (file.size > LARGE
+        ? work.scanFile(file, signal, progress(showBytes))
+        : work.scanFile(file));
       advance(1, file.size - shown);
     }
   };
@@ -80,5 +84,6 @@ try {
   console.error(`Stopped${reached ? ` after ${reached}` : ''}.`);
   process.exitCode = 130;
 } finally {
-  await pool.close();
+  // Cancels the calls that are still queued.
+  await pool.close({ timeout: 0 });
 }

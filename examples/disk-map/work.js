@@ -13,11 +13,11 @@ const piece = Buffer.allocUnsafeSlow(2 ** 20);
 
 /**
  * @param {{ path: string, size: number }} file
- * @param {AbortSignal} signal
- * @param {(bytes: number) => void} report called from inside a file of more than one piece
+ * @param {AbortSignal} [signal]
+ * @param {(bytes: number) => void} [report] called from inside a file of more than one piece
  */
 export function scanFile({ path, size }, signal, report) {
-  signal.throwIfAborted();
+  signal?.throwIfAborted();
   const hash = createHash('sha256');
   let bytes = 0;
   let compressed = 0;
@@ -31,8 +31,8 @@ export function scanFile({ path, size }, signal, report) {
       hash.update(piece.subarray(0, length));
       compressed += Math.min(length, deflateRawSync(piece.subarray(0, length)).length);
       bytes += length;
-      if (bytes < size) report(bytes);
-      signal.throwIfAborted();
+      if (bytes < size) report?.(bytes);
+      signal?.throwIfAborted();
     }
     return { bytes, compressed, digest: hash.digest('base64'), threadId };
   } catch (error) {

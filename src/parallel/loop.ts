@@ -16,7 +16,7 @@ export interface Sink<T> {
   readonly needsPrefix: boolean;
   /** The most items that a new chunk may hold, given how many were taken so far. 0 pauses until `Loop.resume`. */
   room(taken: number, calls: number): number;
-  accept(start: number, values: unknown[]): void;
+  accept(start: number, values: ArrayLike<unknown>): void;
   result(): T;
 }
 

@@ -38,18 +38,21 @@ function planOf(
 }
 
 function collector<R>({ source, ordered }: Plan): Sink<R[]> {
-  const chunks: { start: number; values: unknown[] }[] = [];
+  const results = new Array<R>(source.total ?? 0);
+  /** Chunks that came before their turn, by their first index. */
+  const early = new Map<number, ArrayLike<unknown>>();
+  let length = 0;
   return {
     needsPrefix: false,
     room: () => Infinity,
-    accept: (start, values) => void chunks.push({ start, values }),
-    result() {
-      if (ordered) chunks.sort((a, b) => a.start - b.start);
-      const results = new Array<R>(source.total ?? 0);
-      let length = 0;
-      for (const { values } of chunks.splice(0)) for (const value of values) results[length++] = value as R;
-      return results;
+    accept(start, chunk) {
+      early.set(ordered ? start : length, chunk);
+      for (let values; (values = early.get(length)); length += values.length) {
+        early.delete(length);
+        for (let index = 0; index < values.length; index++) results[length + index] = values[index] as R;
+      }
     },
+    result: () => results,
   };
 }
 

@@ -1,7 +1,7 @@
 import { usableCores } from '../platform/index.js';
 import { EACH } from '../pool/bind.js';
 import { isThenable } from '../task/from.js';
-import type { ChunkJob, ChunkResult, Items } from '../target/each.js';
+import { packNumbers, type ChunkJob, type ChunkResult, type Items } from '../target/each.js';
 import { marks } from '../wire/transfer.js';
 
 /** How a loop calls its function. */
@@ -18,7 +18,7 @@ export interface Runner {
 }
 
 /** What `bind` hangs on each of its functions. `width` is how many calls the executor runs at once, if it knows. */
-type Each = ((...args: unknown[]) => unknown) & { width?: number };
+type Each = ((...args: unknown[]) => unknown) & { width?: number; hasTimeout: boolean };
 
 const LOCAL_TARGET_MS = 4;
 const DISTANT_TARGET_MS = 50;
@@ -29,6 +29,11 @@ const MAX_MOVED = 32;
 
 function isObject(value: unknown): value is object {
   return (typeof value === 'object' && value !== null) || typeof value === 'function';
+}
+
+function hasObject(items: unknown[]): boolean {
+  for (let index = 0; index < items.length; index++) if (isObject(items[index])) return true;
+  return false;
 }
 
 /** A stream ends with its call, so it could not be sent again if a thread handed it back. */
@@ -54,25 +59,27 @@ function chunked(each: Each, collect: boolean): Runner {
       return Math.min(maxConcurrency ?? Infinity, width === 1 ? 1 : width * 2);
     },
     fit(items, count) {
-      if (!Array.isArray(items) || !items.some(isObject)) return count;
+      if (!Array.isArray(items) || !hasObject(items)) return count;
       const most = Math.min(count, marks.count > 0 ? MAX_MOVED : MAX_OBJECTS);
       for (let index = 0; index < most; index++) if (holdsStream(items[index])) return Math.max(1, index);
       return most;
     },
     call(items, budgetMs, stop) {
-      if (!Array.isArray(items) || !items.some(isObject))
-        return each({ items, budgetMs, collect } satisfies ChunkJob, stop);
-      return each(...items, { budgetMs: marks.count > 0 ? Infinity : budgetMs, collect } satisfies ChunkJob, stop);
+      if (Array.isArray(items) && hasObject(items)) {
+        return each(...items, { budgetMs: marks.count > 0 ? Infinity : budgetMs, collect } satisfies ChunkJob, stop);
+      }
+      const job: ChunkJob = { items: Array.isArray(items) ? packNumbers(items) : items, budgetMs, collect };
+      return each(job, stop);
     },
     read: (outcome) => outcome as ChunkResult,
   };
 }
 
-function oneByOne(fn: (item: unknown) => unknown, collect: boolean): Runner {
+function oneByOne(fn: (item: unknown) => unknown, collect: boolean, width: number | undefined): Runner {
   return {
     isChunked: false,
     targetMs: 0,
-    maxCalls: (maxConcurrency) => maxConcurrency ?? unknownWidth(),
+    maxCalls: (maxConcurrency) => Math.min(maxConcurrency ?? width ?? unknownWidth(), width ?? Infinity),
     fit: () => 1,
     call(items) {
       const result = fn('from' in items ? items.from : items[0]);
@@ -88,5 +95,7 @@ function oneByOne(fn: (item: unknown) => unknown, collect: boolean): Runner {
 
 export function runnerOf(fn: (item: never) => unknown, collect: boolean): Runner {
   const each = Reflect.get(fn, EACH) as Each | undefined;
-  return each ? chunked(each, collect) : oneByOne(fn as (item: unknown) => unknown, collect);
+  if (each && !each.hasTimeout) return chunked(each, collect);
+  // A timeout is for one item and counts from its call, so items neither share a call nor wait in the queue.
+  return oneByOne(fn as (item: unknown) => unknown, collect, each?.width);
 }

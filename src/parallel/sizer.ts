@@ -1,5 +1,6 @@
 const GROWTH = 4;
-const MAX_CHUNK = 16_384;
+/** Twice this, and an array is too large for the young heap and costs far more to make. */
+const MAX_CHUNK = 8192;
 
 /** Chooses how many items go into a call, so that a call takes about `targetMs`. */
 export class Sizer {

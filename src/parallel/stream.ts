@@ -12,9 +12,9 @@ export class ResultStream<R> implements Sink<void>, AsyncIterableIterator<R> {
   readonly #maxCalls: number;
   readonly #loop: Loop<void>;
   /** Results by the position in the output of the first of them. */
-  readonly #waiting = new Map<number, unknown[]>();
+  readonly #waiting = new Map<number, ArrayLike<unknown>>();
   readonly #readers: ((step: Step<R> | Promise<Step<R>>) => void)[] = [];
-  #current: unknown[] = [];
+  #current: ArrayLike<unknown> = [];
   #offset = 0;
   #received = 0;
   #read = 0;
@@ -54,7 +54,7 @@ export class ResultStream<R> implements Sink<void>, AsyncIterableIterator<R> {
     return taken - this.#read + chunk <= maxItems ? chunk : 0;
   }
 
-  accept(start: number, values: unknown[]): void {
+  accept(start: number, values: ArrayLike<unknown>): void {
     this.#waiting.set(this.needsPrefix ? start : this.#received, values);
     this.#received += values.length;
     this.#serve();

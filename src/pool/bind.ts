@@ -48,10 +48,9 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
   };
   return Object.defineProperty(bound, EACH, {
     get() {
-      // A timeout is for one item, so each needs a call of its own.
-      if ((options as CallOptions | undefined)?.timeout !== undefined) return undefined;
+      const hasTimeout = ((options as CallOptions | undefined)?.timeout ?? Infinity) < Infinity;
       binding.each ??= createBinding(binder, { ...target, each: true });
-      return Object.assign(bindFunction(binding.each, options), { width: binder.width });
+      return Object.assign(bindFunction(binding.each, options), { width: binder.width, hasTimeout });
     },
   });
 }

@@ -16,7 +16,7 @@ export interface ChunkJob {
 export interface ChunkResult {
   /** How many items succeeded. They are always the first ones. */
   count: number;
-  values?: unknown[];
+  values?: ArrayLike<unknown>;
   ms: number;
   /** What the next item threw. */
   fault?: { error: unknown };
@@ -26,6 +26,22 @@ export interface ChunkResult {
 const TINY_MS = 0.001;
 const STRIDE = 16;
 
+const MIN_PACKED = 32;
+
+/** A long list of numbers as a typed array, which crosses as one block of memory. Any other list as it is. */
+export function packNumbers(list: unknown[]): unknown[] | Int32Array | Float64Array {
+  if (list.length < MIN_PACKED) return list;
+  let areIntegers = true;
+  for (let index = 0; index < list.length; index++) {
+    const value = list[index];
+    if (typeof value !== 'number') return list;
+    if ((value | 0) !== value || (value === 0 && 1 / value < 0)) areIntegers = false;
+  }
+  const packed = new (areIntegers ? Int32Array : Float64Array)(list.length);
+  for (let index = 0; index < list.length; index++) packed[index] = list[index] as number;
+  return packed;
+}
+
 /** Turns a function of one item into a function of `(...items, job, signal)`. It stops early once `signal` aborts. */
 export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[]) => ChunkResult | Promise<ChunkResult> {
   return (...args) => {
@@ -33,7 +49,7 @@ export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[])
     const items = job.items ?? args;
     const list = 'from' in items ? undefined : items;
     const from = 'from' in items ? items.from : 0;
-    const values: unknown[] | undefined = job.collect ? [] : undefined;
+    const values = job.collect ? new Array<unknown>(items.length) : undefined;
     const began = now();
     let count = 0;
     let checkedAt = began;
@@ -48,10 +64,13 @@ export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[])
       return !signal.aborted && (count === 0 || time - began < job.budgetMs);
     };
     const keep = (value: unknown): void => {
-      values?.push(value);
+      if (values) values[count] = value;
       count++;
     };
-    const end = (): ChunkResult => ({ count, values, ms: now() - began });
+    const end = (): ChunkResult => {
+      if (values) values.length = count;
+      return { count, values: values && packNumbers(values), ms: now() - began };
+    };
     const fail = (error: unknown): ChunkResult => ({ ...end(), fault: { error } });
 
     /** Stops at an item that gives a promise, and returns that. */

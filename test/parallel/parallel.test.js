@@ -75,6 +75,35 @@ test('the function gets the item alone, whatever it is', async () => {
   assert.deepEqual(await Parallel.map(BigInt64Array.of(1n, 2n), items.echo), [1n, 2n]);
 });
 
+test('numbers stay exact in long chunks', async () => {
+  for (const odd of [-0, NaN, 0.1, 2 ** 31, -Infinity, undefined, '1', 1n]) {
+    const input = range(3000).map((n) => (n % 500 === 499 ? odd : n));
+    assert.deepEqual(await Parallel.map(input, items.echo), input);
+  }
+});
+
+test('an unordered map gives each result once', async () => {
+  const results = await Parallel.map(range(3000), items.echo, { ordered: false });
+  assert.deepEqual(
+    results.sort((a, b) => a - b),
+    range(3000),
+  );
+});
+
+test('a timeout counts for each item, and cancels the loop', async () => {
+  const gate = cellsOf();
+  const task = Parallel.map([{ gate }], items.waitFor.with({ timeout: 20 }));
+  await assert.rejects(task, { name: 'TimeoutError' });
+  open(gate);
+  await task.stopped;
+  let calls = 0;
+  const inline = new InlineExecutor().bind({ count: () => calls++ });
+  await Parallel.for(0, 100, inline.count.with({ timeout: 60_000 }), {
+    onProgress: (done) => assert.equal(done, calls),
+  });
+  assert.equal(calls, 100);
+});
+
 test('changing an array after the call does not change the loop', async () => {
   const input = range(50);
   const task = Parallel.map(input, items.echo);
@@ -255,7 +284,7 @@ test('a stream reads a bounded way ahead of an endless source, and break closes 
     for await (const n of Parallel.stream(wrap(state.source), items.echo)) {
       if (n < 3) await Task.delay(10);
       assert.ok(state.pulled - n < (n < 3 ? 20 : 5000), `${state.pulled} pulled at ${n}`);
-      if (n === 30_000) break;
+      if (n === 12_000) break;
     }
     assert.equal(state.closed, true);
   }

@@ -2,7 +2,6 @@ import { captureScope, now } from '../platform/index.js';
 import { aggregate } from '../task/aggregate.js';
 import { Composite } from '../task/composite.js';
 import { attempt } from '../task/from.js';
-import { schedule } from '../task/schedule.js';
 import { cancelOnAbort } from '../task/signal.js';
 import { Task } from '../task/task.js';
 import type { ChunkResult, Items } from '../target/each.js';
@@ -85,7 +84,7 @@ export class Loop<T> {
   readonly resume = (): void => {
     if (this.#isScheduled || this.#work.isDone) return;
     this.#isScheduled = true;
-    schedule(() => {
+    this.#work.later(() => {
       this.#isScheduled = false;
       this.#step();
     });

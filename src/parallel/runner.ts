@@ -18,7 +18,7 @@ export interface Runner {
 }
 
 /** What `bind` hangs on each of its functions. `width` is how many calls the executor runs at once, if it knows. */
-type Each = ((...args: unknown[]) => unknown) & { width?: number; hasTimeout: boolean };
+type Each = ((...args: unknown[]) => unknown) & { width?: number; maxQueue?: number; hasTimeout: boolean };
 
 const LOCAL_TARGET_MS = 4;
 const DISTANT_TARGET_MS = 50;
@@ -49,14 +49,14 @@ function unknownWidth(): number {
 }
 
 function chunked(each: Each, collect: boolean): Runner {
-  const { width } = each;
+  const { width, maxQueue = Infinity } = each;
   return {
     isChunked: true,
     targetMs: width === undefined ? DISTANT_TARGET_MS : LOCAL_TARGET_MS,
     maxCalls(maxConcurrency) {
       if (width === undefined) return maxConcurrency ?? unknownWidth();
       // A second call for each thread keeps it busy while the caller hears of the first. One thread stays in order.
-      return Math.min(maxConcurrency ?? Infinity, width === 1 ? 1 : width * 2);
+      return Math.min(maxConcurrency ?? Infinity, width === 1 ? 1 : width + Math.min(width, maxQueue));
     },
     fit(items, count) {
       if (!Array.isArray(items) || !hasObject(items)) return count;

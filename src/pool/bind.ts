@@ -16,6 +16,8 @@ export interface Binder<Options> {
   check(options: Options): void;
   /** How many calls run at once, where that is known and a call is cheap. */
   readonly width?: number;
+  /** How many more may wait. */
+  readonly maxQueue?: number;
 }
 
 export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
@@ -50,7 +52,11 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
     get() {
       const hasTimeout = ((options as CallOptions | undefined)?.timeout ?? Infinity) < Infinity;
       binding.each ??= createBinding(binder, { ...target, each: true });
-      return Object.assign(bindFunction(binding.each, options), { width: binder.width, hasTimeout });
+      return Object.assign(bindFunction(binding.each, options), {
+        width: binder.width,
+        maxQueue: binder.maxQueue,
+        hasTimeout,
+      });
     },
   });
 }

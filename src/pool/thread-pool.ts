@@ -59,8 +59,9 @@ export class ThreadPool implements Executor {
   /** The module's functions, as calls on this pool. Takes a URL, an absolute path, or a package or built-in name. */
   bind<M = UntypedModule>(module: string | URL): Bound<M> {
     const dispatcher = this.#dispatcher;
+    const { maxQueue } = dispatcher.settings;
     const width = this.threads * this.concurrency;
-    const binder = { prepare: dispatcher.prepare.bind(dispatcher), check: checkCallOptions, width };
+    const binder = { prepare: dispatcher.prepare.bind(dispatcher), check: checkCallOptions, width, maxQueue };
     return bindModule<CallOptions>(binder, moduleSpecifier(module)) as Bound<M>;
   }
 

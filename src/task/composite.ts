@@ -1,7 +1,7 @@
 import { now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { abortError } from './abort.js';
-import { cascade, runScheduled } from './schedule.js';
+import { cascade, runScheduled, schedule } from './schedule.js';
 import { findObstacle, forwardPoll, type CompositeWork, type Needs } from './survey.js';
 import { Task, type FinalStatus } from './task.js';
 
@@ -39,6 +39,7 @@ export class Composite<T> implements CompositeWork {
   readonly #pending = new Map<Task<unknown>, Link>();
   /** Parts that are complete, but whose work goes on. */
   #lingering: Set<Task<unknown>> | undefined;
+  #jobs: (() => void)[] | undefined;
   #inUserCode = false;
   #nextSurvey = 0;
   #nextPoll = 0;
@@ -95,6 +96,18 @@ export class Composite<T> implements CompositeWork {
     );
   }
 
+  /** Runs `job` off the current stack. A thread that waits for this task runs it before any other task's. */
+  later(job: () => void): void {
+    (this.#jobs ??= []).push(job);
+    schedule(() => this.catchUp());
+  }
+
+  catchUp(): boolean {
+    if (!this.#jobs?.length) return false;
+    for (let job; (job = this.#jobs.shift());) job();
+    return true;
+  }
+
   /** Runs code of the user's that this task cannot finish without, so that blocking on it from there is caught. */
   call<R>(fn: () => R): R {
     const outer = this.#inUserCode;
@@ -134,24 +147,20 @@ export class Composite<T> implements CompositeWork {
   }
 
   obstacle(): string | undefined {
-    for (;;) {
-      const obstacle = this.#survey();
-      // A survey can itself move work along, and what is scheduled may change what is waited for.
-      if (!runScheduled()) return this.isDone ? undefined : obstacle;
+    while (!this.isDone) {
+      const start = now();
+      if (start < this.#nextSurvey) break;
+      const { obstacle, size, moved } = findObstacle(this);
+      // Whatever is scheduled gets its chance to remove an obstacle.
+      if (obstacle !== undefined && !moved && !runScheduled()) return obstacle;
+      if (obstacle === undefined && size > SMALL) {
+        const rest = restAfter(start);
+        this.#nextSurvey = now() + rest;
+        // Without a timer, the thread could fall asleep on an answer that has gone stale.
+        getPump().timers.start(rest, () => {});
+      } else if (obstacle === undefined && !moved) break;
     }
-  }
-
-  #survey(): string | undefined {
-    const start = now();
-    if (start < this.#nextSurvey) return undefined;
-    const { obstacle, size } = findObstacle(this);
-    if (obstacle === undefined && size > SMALL) {
-      const rest = restAfter(start);
-      this.#nextSurvey = now() + rest;
-      // Without a timer, the thread could fall asleep on an answer that has gone stale.
-      getPump().timers.start(rest, () => {});
-    }
-    return obstacle;
+    return undefined;
   }
 
   onPoll(): void {

@@ -3,7 +3,6 @@ import { captureScope } from '../platform/index.js';
 import { abortError } from './abort.js';
 import { Composite } from './composite.js';
 import { attempt } from './from.js';
-import { schedule } from './schedule.js';
 import type { FinalStatus, Task } from './task.js';
 
 export interface ContinueOptions {
@@ -43,7 +42,7 @@ export function continueWith<T, R>(
     );
   };
   const onComplete = (): void => {
-    if (statuses.includes(antecedent.state)) return schedule(run);
+    if (statuses.includes(antecedent.state)) return work.later(run);
     const reason = abortError(`The continuation does not run after a task that is '${antecedent.state}'.`);
     if (antecedent.state !== 'succeeded') Object.assign(reason, { cause: antecedent.outcome });
     work.finish('canceled', reason);

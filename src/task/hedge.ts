@@ -4,7 +4,6 @@ import { aggregate } from './aggregate.js';
 import { Composite } from './composite.js';
 import { delay } from './delay.js';
 import { attempt, checkList } from './from.js';
-import { schedule } from './schedule.js';
 import { cancelOnAbort, type SignalOptions } from './signal.js';
 import type { Task } from './task.js';
 
@@ -46,7 +45,7 @@ export function hedge(attempts: Iterable<Attempt>, options: HedgeOptions = {}): 
       winner = started.indexOf(task);
       work.finishAs(task);
     } else if (controllers.length < fns.length) {
-      schedule(startNext);
+      work.later(startNext);
     } else if (started.length === fns.length && started.every((each) => each.state && each.state !== 'succeeded')) {
       const errors = started.map((each) => each.outcome);
       work.finish('faulted', aggregate('Task.hedge', errors));
@@ -69,7 +68,7 @@ export function hedge(attempts: Iterable<Attempt>, options: HedgeOptions = {}): 
     while (gap === 0 && canStart()) startOne();
     if (!canStart()) return;
     pause = delay(gap);
-    work.watch(pause, ({ state }) => state === 'succeeded' && schedule(startNext));
+    work.watch(pause, ({ state }) => state === 'succeeded' && work.later(startNext));
   }
 
   work.onEnd = (reason) => controllers.forEach((each, index) => index !== winner && each.abort(reason()));

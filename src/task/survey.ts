@@ -12,10 +12,12 @@ export interface Needs {
 /** @internal */
 export interface CompositeWork extends Work {
   needs(): Needs;
+  /** Runs the jobs that it has scheduled, ahead of their turn, and says whether there were any. */
+  catchUp(): boolean;
 }
 
 interface Visit {
-  readonly work: Work;
+  readonly work: CompositeWork;
   readonly needs: Needs;
   obstacle: string | undefined;
   decided: boolean;
@@ -27,12 +29,18 @@ function isComposite(work: Work): work is CompositeWork {
   return 'needs' in work;
 }
 
+function catchUp(works: Iterable<Work>): boolean {
+  let moved = false;
+  for (const work of works) if (isComposite(work) && work.catchUp()) moved = true;
+  return moved;
+}
+
 /**
  * @internal Finds what keeps `root` from finishing on a blocked thread, and counts the tasks it looked at.
- * It keeps its own stack, because a chain of continuations can be of any length.
+ * The answer is stale if work `moved` on meanwhile. It keeps its own stack, because a chain of continuations can be of any length.
  */
-export function findObstacle(root: CompositeWork): { obstacle: string | undefined; size: number } {
-  const known = new Map<Work, string | undefined>();
+export function findObstacle(root: CompositeWork): { obstacle: string | undefined; size: number; moved: boolean } {
+  const known = new Map<CompositeWork, string | undefined>();
   const stack: Visit[] = [];
   const enter = (work: CompositeWork): void => {
     const needs = work.needs();
@@ -49,7 +57,7 @@ export function findObstacle(root: CompositeWork): { obstacle: string | undefine
     const next = visit.decided ? undefined : visit.needs.tasks.next();
     if (next === undefined || next.done) {
       stack.pop();
-      if (stack.length === 0) return { obstacle: visit.obstacle, size };
+      if (stack.length === 0) return { obstacle: visit.obstacle, size, moved: catchUp(known.keys()) };
       known.set(visit.work, visit.obstacle);
       learn(stack[stack.length - 1], visit.obstacle);
       continue;
@@ -72,5 +80,6 @@ export function forwardPoll(root: CompositeWork): number {
     for (let next = tasks.next(); !next.done; next = tasks.next()) if (next.value.work) works.add(next.value.work);
   }
   for (const work of works) if (!isComposite(work)) work.onPoll?.();
+  catchUp(works);
   return works.size;
 }

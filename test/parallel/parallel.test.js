@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { after, test } from 'node:test';
+import fc from 'fast-check';
 import { AsyncLocal, DeadlockError, InlineExecutor, Parallel, Task, ThreadPool, transfer } from 'offthread';
 import { messages, nextTurn } from '../task/support.js';
 
@@ -326,6 +327,39 @@ test("a signal ends a stream with the signal's reason", async () => {
   controller.abort(new Error('why'));
   await assert.rejects(stream.next(), /why/);
   assert.equal((await stream.next()).done, true);
+});
+
+test("a loop stays within its pool's maxQueue", async () => {
+  const narrow = new ThreadPool({ threads: 2, maxQueue: 1 });
+  assert.deepEqual(await Parallel.map(range(500), narrow.bind(url).echo), range(500));
+  await narrow.close();
+});
+
+test('whatever the items cost and wherever one fails, a loop agrees with a plain one', async () => {
+  const cases = fc.record({
+    length: fc.nat(1500),
+    slow: fc.array(fc.nat(1500), { maxLength: 4 }),
+    failAt: fc.nat(3000),
+    maxConcurrency: fc.constantFrom(undefined, 1, 3),
+    wrap: fc.constantFrom(
+      (list) => list,
+      (list) => list.values(),
+      asAsync,
+    ),
+  });
+  const property = fc.asyncProperty(cases, async ({ length, slow, failAt, maxConcurrency, wrap }) => {
+    const input = range(length).map((index) => ({ index, ms: slow.includes(index) ? 13 : 0, fail: index === failAt }));
+    const mapped = await Parallel.map(wrap(input), items.maybeSlow, { maxConcurrency }).settled();
+    assert.deepEqual(mapped.value ?? mapped.error.errors, failAt < length ? [failAt] : range(length));
+    const seen = [];
+    try {
+      for await (const index of Parallel.stream(wrap(input), items.maybeSlow, { maxConcurrency })) seen.push(index);
+    } catch (error) {
+      seen.push(...error.errors);
+    }
+    assert.deepEqual(seen, range(Math.min(length, failAt + 1)));
+  });
+  await fc.assert(property, { seed: 4, numRuns: 25 });
 });
 
 test('bad input is refused by name', () => {

@@ -3,7 +3,7 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { getEventListeners } from 'node:events';
 import { createRequire } from 'node:module';
 import { test } from 'node:test';
-import { DeadlockError, InvalidOperationError, Task, TaskCompletionSource } from 'offthread';
+import { DeadlockError, InvalidOperationError, ManualResetEvent, Task, TaskCompletionSource } from 'offthread';
 import { faulted, nextTurn, runScript, sources } from './support.js';
 
 test('source.set-twice', () => {
@@ -164,6 +164,22 @@ test('canceling a continuation leaves its antecedent alone, and cancels what it 
   await nextTurn();
   continuation.cancel();
   assert.deepEqual([antecedent.status, inner.status], ['succeeded', 'canceled']);
+});
+
+test('thousands of continuations that each block do not overflow the stack', async () => {
+  const blocking = (n) => () =>
+    Task.delay(0)
+      .continueWith(() => n)
+      .resultSync();
+  const numbers = Array.from({ length: 5000 }, (_, n) => n);
+  assert.deepEqual(await Task.whenAll(numbers.map((n) => Task.from(n).continueWith(blocking(n)))), numbers);
+});
+
+test('many blocked continuations are released by one that comes after them', async () => {
+  const event = new ManualResetEvent(false);
+  const waiters = Array.from({ length: 12 }, () => Task.from(0).continueWith(() => event.waitSync()));
+  Task.from(0).continueWith(() => event.set());
+  assert.deepEqual(await Task.whenAll(waiters), Array(12).fill(true));
 });
 
 test('long chains do not overflow the stack', async () => {

@@ -1,5 +1,5 @@
 import { captureScope } from '../platform/index.js';
-import { requireBlocking } from '../transport/pump.js';
+import { requireBlocking, requireSharedMemory } from '../transport/pump.js';
 import type { LiveKind } from './kind.js';
 import { endedError, type Line } from './line.js';
 
@@ -108,6 +108,7 @@ export const callbackKind: LiveKind<Callback> = {
 
     const callback: Callback = (...args) => {
       line.requireOpen('A callback');
+      requireSharedMemory('A callback that is not wrapped in post() or progress()');
       requireBlocking();
       const invocation = (invocations = (invocations + 1) % INVOCATIONS);
       let answer: { value: unknown; failed: boolean } | undefined;

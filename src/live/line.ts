@@ -7,6 +7,8 @@ export interface Conduit {
   sendLive(encoder: Encoder): void;
   /** Receives what has arrived. */
   poll(): void;
+  /** Throws if what has arrived cannot be received while this thread blocks. */
+  requireReachable?(): void;
   /** This side starts (1) or stops (-1) waiting for an item of a stream. */
   onStarved?(change: 1 | -1): void;
   /** A callback starts (1) or stops (-1) running while the thread that called it is blocked. */
@@ -49,7 +51,13 @@ export class Line {
 
   /** Blocks until `isDone()`. It runs no other call meanwhile: the function has not asked to wait for one. */
   block(isDone: () => boolean): void {
-    getPump().block(() => isDone() || !this.call.isOpen, Infinity, false);
+    const { call } = this;
+    const isOver = (): boolean => {
+      if (isDone() || !call.isOpen) return true;
+      call.conduit.requireReachable?.();
+      return false;
+    };
+    getPump().block(isOver, Infinity, false);
   }
 
   requireOpen(what: string): void {

@@ -1,5 +1,5 @@
 import { checkFunction } from '../options.js';
-import { canBlock, captureScope, hasSharedMemory } from '../platform/index.js';
+import { canBlock, captureScope, hasSharedMemory, now } from '../platform/index.js';
 import { cloneValue } from '../wire/index.js';
 import { brandOf, LIVE, type End, type LiveKind } from './kind.js';
 import type { Line } from './line.js';
@@ -10,6 +10,8 @@ const MARK = 1;
 const MOST_MARKS = 4;
 const POST_WEIGHT_PER_MARK = 256;
 const PROGRESS_WEIGHT_PER_MARK = 32;
+/** Without shared memory a synchronous loop hears no echo, so past the backlog it reports by the clock. */
+const UNHEARD_REPORT_MS = 16;
 
 type Listener = (...args: unknown[]) => void;
 
@@ -101,6 +103,7 @@ export const progressKind: LiveKind<Listener> = {
   borrow(_, line) {
     const backlog = new Backlog(line, PROGRESS_WEIGHT_PER_MARK);
     let heldBack: unknown[] | undefined;
+    let dueAt = 0;
     const flush = (): void => {
       const args = heldBack;
       heldBack = undefined;
@@ -110,7 +113,9 @@ export const progressKind: LiveKind<Listener> = {
       line.requireOpen('A progress callback');
       heldBack = undefined;
       if (backlog.isFull) line.call.conduit.poll();
-      if (!backlog.isFull) backlog.send(args);
+      const isDue = !hasSharedMemory && now() >= dueAt;
+      if (isDue) dueAt = now() + UNHEARD_REPORT_MS;
+      if (isDue || !backlog.isFull) backlog.send(args);
       // The function may go on to change what it reported.
       else
         heldBack = args.some((arg) => Object(arg) === arg || typeof arg === 'symbol')

@@ -1,10 +1,11 @@
 import type { Conduit } from '../live/line.js';
 import { liveKindOf, readLiveMessage, Session } from '../live/session.js';
 import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
+import { receivesWhileBlocked } from '../platform/index.js';
 import { onAbort, timeoutError } from '../task/abort.js';
 import { Task, type FinalStatus, type Work } from '../task/task.js';
 import type { Encoded } from '../transport/link.js';
-import { holderOf, phaseOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
+import { holderOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
 import { padded } from '../transport/ring.js';
 import { Phase } from '../transport/segment.js';
 import type { Timer } from '../transport/timers.js';
@@ -82,10 +83,11 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
   }
 
   hasStarted(): boolean {
-    return phaseOf(this) === Phase.Started;
+    return this.#dispatcher.hasStarted(this);
   }
 
   obstacle(): string | undefined {
+    if (!receivesWhileBlocked) this.#dispatcher.linkTo(holderOf(this))?.requireReachable(this.id);
     if (this.extras?.session?.debts)
       return "its function awaits a callback or stream that needs this thread's event loop";
     return this.#dispatcher.obstacle(this);

@@ -1,6 +1,6 @@
 import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now } from '../platform/index.js';
-import { createLink } from '../transport/link.js';
+import { createLink } from '../transport/links.js';
 import { Group } from '../transport/roster.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import type { Dispatcher } from './dispatcher.js';
@@ -76,6 +76,7 @@ export class Crew {
     const verdict = `a canceled call was still running after ${settings.grace} ms of grace`;
     if (settings.concurrency === 1 && streams === 0 && !this.isLinked) return this.terminate(member, verdict);
     roster.enter(Group.Dismissed, place);
+    member.link.sendEmpty(Frame.Dismiss);
     this.retire(member);
     this.#advance(member, Stage.Leaving);
     this.watch(member, verdict);

@@ -6,7 +6,7 @@ import type { Encoded, FrameHandler, Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
 import { holderOf, phaseOf, QueueWriter, takeBack, type Shelf } from '../transport/queue-writer.js';
 import { Group, type Roster } from '../transport/roster.js';
-import { CallFlag, Phase } from '../transport/segment.js';
+import { CallFlag, Phase, type Segment } from '../transport/segment.js';
 import { Encoder, type Decoder } from '../wire/index.js';
 import { Frame, type FrameType, type Target, type ThreadSettings } from '../wire/messages.js';
 import type { Invoke } from './bind.js';
@@ -41,9 +41,7 @@ export abstract class Dispatcher implements Source {
   starved = 0;
   /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
   callbacks = 0;
-  readonly #queue = new QueueWriter(({ buffer }) =>
-    this.#links().forEach((link) => link.sendItems(Frame.Segment, 0, [buffer])),
-  );
+  protected readonly queue = new QueueWriter((segment) => this.announce(segment, this.#links()));
   readonly #shares = new Shares(() => this.#links());
   readonly #withAhead = new Set<Call>();
   readonly #idleWaiters: (() => void)[] = [];
@@ -137,7 +135,11 @@ export abstract class Dispatcher implements Source {
     this.#shares.sendAll(link);
     for (const { id, extras } of this.#withAhead)
       for (const sent of extras?.ahead ?? []) link.send(Frame.Ahead, id, sent);
-    for (const segment of this.#queue.segments) link.sendItems(Frame.Segment, 0, [segment.buffer]);
+    for (const segment of this.queue.segments) this.announce(segment, [link]);
+  }
+
+  hasStarted(call: Call): boolean {
+    return phaseOf(call) === Phase.Started;
   }
 
   linkTo(place: number): Link | undefined {
@@ -182,13 +184,17 @@ export abstract class Dispatcher implements Source {
   release(call: Call): void {
     call.target.users--;
     if (call.id >= 0) this.calls.delete(call);
-    this.#queue.release(call);
+    this.queue.release(call);
     const { extras } = call;
     if (extras === undefined) return;
     if (extras.stream) this.streams--;
     for (const share of extras.shares ?? []) share.users--;
     if (extras.ahead && this.#withAhead.delete(call))
       for (const { link } of this.#peers) link.sendEmpty(Frame.Forget, call.id);
+  }
+
+  protected announce({ buffer }: Segment, links: readonly Link[]): void {
+    for (const link of links) link.sendItems(Frame.Segment, 0, [buffer]);
   }
 
   /** How many more calls are accepted. */
@@ -248,7 +254,7 @@ export abstract class Dispatcher implements Source {
       return this.#enqueueParcel(call, encoder, flags, { items, transfers });
     const shares = items && (call.extend().shares = items.map((item) => this.#shares.useItem(item)));
     this.calls.add(call);
-    this.#queue.push(
+    this.queue.push(
       call,
       call.target.id,
       flags,
@@ -262,7 +268,7 @@ export abstract class Dispatcher implements Source {
   #enqueueParcel(call: Call, encoder: Encoder, flags: number, parcel: { items: unknown[]; transfers: object[] }): void {
     const link = this.idleLink();
     this.calls.add(call);
-    this.#queue.push(call, call.target.id, flags | CallFlag.HasParcel, encoder, undefined, link?.peer ?? 0);
+    this.queue.push(call, call.target.id, flags | CallFlag.HasParcel, encoder, undefined, link?.peer ?? 0);
     if (link === undefined) return void (call.extend().parcel = parcel);
     call.extend().isDelivered = true;
     link.sendItems(
@@ -276,7 +282,7 @@ export abstract class Dispatcher implements Source {
   #retry(call: Call, error: () => unknown): void {
     takeBack(call);
     if (++call.extend().falseStarts >= MOST_FALSE_STARTS) return call.end('faulted', error());
-    this.#queue.requeue(call);
+    this.queue.requeue(call);
     this.onQueued(call);
   }
 
@@ -308,7 +314,7 @@ export abstract class Dispatcher implements Source {
       if (mayBeStranded && this.calls.all().some((call) => phaseOf(call) === Phase.Queued)) this.roster.wakeAll();
     } else if (!isFlowing) {
       this.calls.shrink();
-      if (this.#queue.isOversized) this.#queue.shrink();
+      if (this.queue.isOversized) this.queue.shrink();
       return;
     }
     this.#scheduleChores();

@@ -1,7 +1,8 @@
 import { ModuleLoadError, ThreadCrashedError } from '../errors.js';
 import { now, startThread, writeOutput, type NativeThread, type ThreadEnd } from '../platform/index.js';
 import { placeOf } from '../transport/board.js';
-import { createLink, Link } from '../transport/link.js';
+import type { Link } from '../transport/link.js';
+import { createThreadLink, openLink } from '../transport/links.js';
 import { getPump } from '../transport/pump.js';
 import type { Roster } from '../transport/roster.js';
 import type { Decoder } from '../wire/index.js';
@@ -44,12 +45,12 @@ export class Member {
   #end: ThreadEnd = {};
 
   constructor({ settings, threadOptions }: PoolConfig, roster: Roster, onEnd: (member: Member) => void) {
-    const { board, identity: parent, place } = getPump();
+    const { board, identity: parent } = getPump();
     const identity = (this.identity = board.enrol(parent));
     roster.admit(placeOf(identity));
-    const [ours, theirs] = createLink(place, placeOf(identity));
+    const [ours, theirs] = createThreadLink(placeOf(identity));
     const greeting: Greeting = { board: board.buffer, identity, roster: roster.buffer, link: theirs, settings };
-    this.link = new Link(ours);
+    this.link = openLink(ours);
     try {
       this.thread = startThread(threadOptions, greeting, [theirs.port], ({ exitCode, error }) => {
         this.#end = { exitCode, error: this.#end.error ?? error };

@@ -1,5 +1,6 @@
+import { receivesWhileBlocked } from '../platform/index.js';
 import type { Host, NestedCaller } from '../transport/host.js';
-import { Link } from '../transport/link.js';
+import { openLink } from '../transport/links.js';
 import { holderOf, phaseOf, type Shelf } from '../transport/queue-writer.js';
 import { Group } from '../transport/roster.js';
 import { Phase } from '../transport/segment.js';
@@ -11,6 +12,7 @@ import { Dispatcher } from './dispatcher.js';
 export class NestedDispatcher extends Dispatcher implements NestedCaller {
   readonly #host: Host;
   #isAttached = false;
+  #links = 0;
   #isNesting = false;
 
   constructor(host: Host) {
@@ -19,7 +21,8 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
   }
 
   connect(end: LinkEnd): void {
-    this.addLink(new Link(end));
+    this.#links++;
+    this.addLink(openLink(end));
   }
 
   disconnect(place: number, error: unknown, gone: boolean): void {
@@ -32,6 +35,9 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
 
   obstacle(call: Call): string | undefined {
     if (phaseOf(call) === Phase.Queued) {
+      // In a browser, the links to the other threads may be waiting for this one's event loop.
+      const isAlone = !receivesWhileBlocked && this.#links < 2 && this.roster.has(Group.Stuck, this.pump.place);
+      if (isAlone) return 'it needs an event loop, and no other thread has been linked to the blocked one yet';
       return this.#host.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
     }
     if (holderOf(call) !== this.pump.place) return undefined;

@@ -1,5 +1,6 @@
 import { checkDuration, checkFunction, checkInteger, checkNumber, checkOptions } from '../options.js';
 import {
+  checkMemoryOption,
   moduleSpecifier,
   usableCores,
   type ResourceLimits,
@@ -58,7 +59,9 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   checkOptions('recycleAfter', recycleAfter, ['calls', 'heapMb']);
   const { calls = Infinity, heapMb = Infinity } = recycleAfter;
   if (worker !== undefined) checkFunction('worker', worker);
+  if (heapMb !== Infinity) checkMemoryOption('recycleAfter.heapMb');
   if (resourceLimits !== undefined) {
+    checkMemoryOption('resourceLimits');
     checkOptions('resourceLimits', resourceLimits, LIMITS);
     for (const [name, megabytes] of Object.entries(resourceLimits)) {
       if (megabytes !== undefined) checkNumber(`resourceLimits.${name}`, megabytes, 0);

@@ -1,5 +1,5 @@
-import { ClosedError } from '../errors.js';
-import { beforeExit } from '../platform/index.js';
+import { ClosedError, NotSupportedError } from '../errors.js';
+import { beforeExit, receivesWhileBlocked } from '../platform/index.js';
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import { holderOf, phaseOf } from '../transport/queue-writer.js';
@@ -67,6 +67,9 @@ export class OwnerDispatcher extends Dispatcher {
   }
 
   obstacle(call: Call): string | undefined {
+    if (!receivesWhileBlocked && !this.crew.members.some(({ wasReady, stage }) => wasReady && stage < Stage.Ending)) {
+      throw new NotSupportedError('A browser starts no thread for one that is blocked. Await pool.warm() first.');
+    }
     // A timeout ends the wait, and a running call may call back and resume the pool.
     const isPausedForGood = this.#runningAtPause && this.capacity === 0 && call.extras?.timer === undefined;
     if ((!isPausedForGood && this.callbacks < this.settings.threads) || phaseOf(call) !== Phase.Queued)

@@ -1,10 +1,11 @@
 import { InvalidOperationError, SerializationError } from '../errors.js';
 import { show } from '../options.js';
-import { moduleSpecifier, perThread } from '../platform/index.js';
+import { hasSharedMemory, moduleSpecifier, perThread } from '../platform/index.js';
 import { settledTask } from '../task/task.js';
 import { hostSlot } from '../transport/host.js';
 import { holderOf } from '../transport/queue-writer.js';
 import { bindModule, checkCallOptions, isBound, type Invoke } from './bind.js';
+import { Courier } from './courier.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './executor.js';
 import type { PoolStats } from './metrics.js';
@@ -27,8 +28,9 @@ export class ThreadPool implements Executor {
   readonly #inline = new WeakMap<object, Invoke<CallOptions>>();
 
   constructor(options: ThreadPoolOptions = {}) {
+    const Owner = hasSharedMemory ? OwnerDispatcher : Courier;
     // `current` passes a dispatcher, to make a handle on the pool that runs this thread.
-    this.#dispatcher = options instanceof Dispatcher ? options : new OwnerDispatcher(configurePool(options));
+    this.#dispatcher = options instanceof Dispatcher ? options : new Owner(configurePool(options));
   }
 
   /** On a pool thread, the pool that runs it. Elsewhere, one shared pool with default options. */

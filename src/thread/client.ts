@@ -1,11 +1,14 @@
 import { readLiveMessage, type LiveMessage } from '../live/session.js';
 import { Callable } from '../target/callable.js';
-import { Link, type FrameHandler } from '../transport/link.js';
+import type { FrameHandler, Link } from '../transport/link.js';
+import { openLink } from '../transport/links.js';
+import { MessageLink } from '../transport/message-link.js';
 import { QueueReader } from '../transport/queue-reader.js';
 import { Segment } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
 import { readThrown } from '../wire/thrown-value.js';
 import { Frame, type FrameType, type LinkEnd, type Target } from '../wire/messages.js';
+import { Inbox } from './inbox.js';
 import type { Run } from './run.js';
 
 export interface ClientEvents {
@@ -18,7 +21,7 @@ export interface ClientEvents {
 export class Client implements FrameHandler {
   readonly link: Link;
   readonly nested: boolean;
-  readonly queue = new QueueReader();
+  readonly queue: QueueReader;
   /** A `Callable`, or a value that only a port can carry. */
   readonly shares = new Map<number, unknown>();
   /** Calls that can hear from the caller. A plain synchronous call is never here. */
@@ -28,7 +31,8 @@ export class Client implements FrameHandler {
   readonly #events: ClientEvents;
 
   constructor(end: LinkEnd, nested: boolean, events: ClientEvents) {
-    this.link = new Link(end);
+    this.link = openLink(end);
+    this.queue = this.link instanceof MessageLink ? new Inbox(this.link) : new QueueReader();
     this.nested = nested;
     this.#events = events;
   }

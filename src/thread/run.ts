@@ -109,6 +109,10 @@ export class Run implements Conduit, LiveReader {
     this.client.poll();
   }
 
+  requireReachable(): void {
+    this.client.link.requireReachable(this.id);
+  }
+
   #resolve(blocked: boolean): boolean {
     const callable = this.#callable;
     if (callable === undefined) return false;

@@ -194,6 +194,7 @@ export class Runner implements Source, Labour, RunEvents {
       }
       // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
       if (client.poll()) continue;
+      if (client.link.isBehind) return undefined;
       standby.withdraw();
       const { segment, number } = client.queue;
       if (!client.queue.claim(this.place)) continue;

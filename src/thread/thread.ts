@@ -1,6 +1,7 @@
 import {
   countOpenWork,
   exitThread,
+  hasSharedMemory,
   heapUsedMb,
   keepAlive,
   nextTurn,
@@ -12,7 +13,8 @@ import {
 import { registerWaitHandles } from '../sync/index.js';
 import { Board } from '../transport/board.js';
 import { hostSlot, type Host, type NestedCaller } from '../transport/host.js';
-import { createLink, type Link } from '../transport/link.js';
+import type { Link } from '../transport/link.js';
+import { createLink } from '../transport/links.js';
 import { getPump } from '../transport/pump.js';
 import { Group, Roster } from '../transport/roster.js';
 import type { Segment } from '../transport/segment.js';
@@ -53,7 +55,9 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
 
   constructor(greeting: Greeting) {
     this.settings = greeting.settings;
-    this.roster = new Roster(this.#pump.board, greeting.roster);
+    // Without shared memory the roster is this thread's alone, and nested calls have no other thread to go to.
+    this.roster = new Roster(this.#pump.board, hasSharedMemory ? greeting.roster : undefined);
+    if (!hasSharedMemory) this.roster.threads = this.settings.threads;
     this.#runner = new Runner(this.settings, this.roster, this);
     const owner = new Client(greeting.link, false, this);
     this.owner = owner.link;
@@ -66,6 +70,8 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     keepAlive(true);
     redirectOutput((stream, chunk) => this.owner.sendValue(Frame.Output, stream === 'stdout' ? 1 : 2, chunk));
     onExit((end) => {
+      // In a browser, the code that is running goes on for a while.
+      this.#runner.isOpen = false;
       if ('error' in end) this.owner.sendThrown(Frame.Uncaught, 0, end.error);
       this.owner.sendEmpty(Frame.Exiting, end.exitCode);
     });
@@ -91,7 +97,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     const [callerEnd, threadEnd] = createLink(place, place);
     this.#serve(threadEnd);
     caller.connect(callerEnd);
-    this.owner.sendEmpty(Frame.Join);
+    if (hasSharedMemory) this.owner.sendEmpty(Frame.Join);
   }
 
   onNestedCall(segment: Segment, number: number): void {
@@ -123,7 +129,8 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
       this.#isRetiring = true;
       this.#runner.isOpen = false;
       this.#pump.wake();
-    } else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
+    } else if (type === Frame.Dismiss) this.roster.enter(Group.Dismissed, this.#pump.place);
+    else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
     else if (type === Frame.Connect) {
       const [end, isCaller] = items as [LinkEnd, boolean];
       if (isCaller) this.#nestedCaller?.connect(end);

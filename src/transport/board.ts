@@ -1,6 +1,5 @@
 import { InvalidOperationError } from '../errors.js';
-import { hasSharedMemory } from '../platform/index.js';
-import { atomics } from './atomics.js';
+import { allocate, atomics } from './atomics.js';
 
 /** Places on the board. Place 0 holds the counters of identities and deaths. */
 export const PLACES = 1024;
@@ -29,7 +28,7 @@ export class Board {
   readonly #words: Int32Array<ArrayBufferLike>;
 
   constructor(buffer?: ArrayBufferLike) {
-    this.buffer = buffer ?? new (hasSharedMemory ? SharedArrayBuffer : ArrayBuffer)(PLACES * STRIDE * 4);
+    this.buffer = buffer ?? allocate(PLACES * STRIDE * 4);
     this.#words = new Int32Array(this.buffer);
   }
 

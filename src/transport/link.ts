@@ -1,10 +1,10 @@
-import { createChannel, openPort, type Port } from '../platform/index.js';
+import { openPort, type Port } from '../platform/index.js';
 import { Decoder, Encoder } from '../wire/index.js';
 import type { FrameType, LinkEnd } from '../wire/messages.js';
 import { getPump } from './pump.js';
 import { copyWords, createRing, FRAME_HEADER_BYTES, JUMP, padded, RingReader, RingWriter } from './ring.js';
 
-const FIRST_RING_BYTES = 1 << 16;
+export const FIRST_RING_BYTES = 1 << 16;
 const LARGEST_RING_BYTES = 1 << 20;
 /** A longer value travels through the port. */
 const LONGEST_FRAME_BYTES = 1 << 15;
@@ -25,56 +25,35 @@ export interface FrameHandler {
   onFrame(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void;
 }
 
-/** The two ends of a new link between the threads in places `a` and `b`. */
-export function createLink(a: number, b: number): [LinkEnd, LinkEnd] {
-  const [portA, portB] = createChannel();
-  const [toA, toB] = [createRing(FIRST_RING_BYTES), createRing(FIRST_RING_BYTES)];
-  return [
-    { port: portA, inbound: toA, outbound: toB, peer: b },
-    { port: portB, inbound: toB, outbound: toA, peer: a },
-  ];
-}
-
-/**
- * An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for lack
- * of room, and receiving needs no event loop. See README.md.
- */
-export class Link {
+/** An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for room. */
+export abstract class Link {
   /** The place of the thread at the other end. */
   readonly peer: number;
-  readonly #pump = getPump();
-  readonly #port: Port;
-  #writer: RingWriter;
-  #reader: RingReader;
-  #decoder: Decoder;
+  /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
+  isBehind = false;
+  /** Whether the memory of a large value goes by port, which saves a copy. */
+  protected movesLarge = true;
 
-  constructor(end: LinkEnd) {
-    this.peer = end.peer;
-    this.#port = openPort(end.port, () => this.#pump.wake());
-    this.#writer = new RingWriter(end.outbound);
-    this.#reader = new RingReader(end.inbound);
-    this.#decoder = new Decoder(end.inbound);
+  constructor(peer: number) {
+    this.peer = peer;
   }
 
   /** Sends what `encoder` holds, which must have been committed. */
-  send(type: FrameType, id: number, encoder: Encoded): void {
-    const { length, items } = encoder;
-    if (length > LONGEST_FRAME_BYTES) {
-      const bytes = encoder.bytes.slice(0, padded(length)).subarray(0, length);
-      return this.#post(type, id, { items, bytes }, [bytes.buffer, ...(encoder.transfers ?? [])]);
-    }
-    const at = this.#reserve(length);
-    if (items !== undefined) this.#port.post({ items }, encoder.transfers);
-    copyWords(encoder, this.#writer.words, at + 2);
-    this.#writer.publish(items === undefined ? type : type | POSTED, id, length);
-    this.ring();
-  }
+  abstract send(type: FrameType, id: number, encoder: Encoded): void;
+  /** Sends things that only a port can carry. */
+  abstract sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void;
+  abstract sendEmpty(type: FrameType, id?: number): void;
+  abstract ring(): void;
+  /** Hands over the frames that have arrived, and says whether there were any. Re-entrant. */
+  abstract receive(handler: FrameHandler): boolean;
+  abstract isPeerGone(): boolean;
+  abstract close(): void;
 
   /** Throws a `SerializationError` if `value` cannot cross. */
   sendValue(type: FrameType, id: number, value: unknown, root = 'value'): void {
     const encoder = Encoder.take();
     try {
-      encoder.moveLarge = true;
+      encoder.moveLarge = this.movesLarge;
       encoder.value(value, root);
       encoder.commit();
       this.send(type, id, encoder);
@@ -91,7 +70,39 @@ export class Link {
     encoder.release();
   }
 
-  /** Sends things that only a port can carry. */
+  /** For a blocked thread: throws if news of this call is waiting for its event loop. */
+  requireReachable(_id: number): void {}
+}
+
+/** A link in shared memory, where receiving needs no event loop. See README.md. */
+export class RingLink extends Link {
+  readonly #pump = getPump();
+  protected readonly port: Port;
+  #writer: RingWriter;
+  #reader: RingReader;
+  #decoder: Decoder;
+
+  constructor(end: LinkEnd, port = openPort(end.port, () => getPump().wake())) {
+    super(end.peer);
+    this.port = port;
+    this.#writer = new RingWriter(end.outbound);
+    this.#reader = new RingReader(end.inbound);
+    this.#decoder = new Decoder(end.inbound);
+  }
+
+  send(type: FrameType, id: number, encoder: Encoded): void {
+    const { length, items } = encoder;
+    if (length > LONGEST_FRAME_BYTES) {
+      const bytes = encoder.bytes.slice(0, padded(length)).subarray(0, length);
+      return this.#post(type, id, { items, bytes }, [bytes.buffer, ...(encoder.transfers ?? [])]);
+    }
+    const at = this.#reserve(length);
+    if (items !== undefined) this.port.post({ items }, encoder.transfers);
+    copyWords(encoder, this.#writer.words, at + 2);
+    this.#writer.publish(items === undefined ? type : type | POSTED, id, length);
+    this.ring();
+  }
+
   sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void {
     this.#post(type, id, { items }, transfers);
   }
@@ -106,17 +117,20 @@ export class Link {
     this.#pump.board.ring(this.peer);
   }
 
-  /** Hands over the frames that have arrived, and says whether there were any. Re-entrant. */
   receive(handler: FrameHandler): boolean {
     return this.#reader.hasNews && this.#drain(handler);
   }
 
   isPeerGone(): boolean {
-    return this.#port.isPeerGone();
+    return this.port.isPeerGone();
   }
 
   close(): void {
-    this.#port.close();
+    this.port.close();
+  }
+
+  protected hasRoom(length: number): boolean {
+    return this.#writer.reserve(length) >= 0;
   }
 
   #drain(handler: FrameHandler): boolean {
@@ -128,7 +142,7 @@ export class Link {
       const length = header >>> 8;
       let posted: Posted | undefined;
       if (header & POSTED) {
-        posted = this.#port.take()?.message as Posted | undefined;
+        posted = this.port.take()?.message as Posted | undefined;
         // Only in a browser, which will deliver the message and wake the pump.
         if (posted === undefined) break;
       }
@@ -152,7 +166,7 @@ export class Link {
   /** The message goes first, so a reader that sees the frame finds it. */
   #post(type: FrameType, id: number, posted: Posted, transfers?: object[]): void {
     this.#reserve(0);
-    this.#port.post(posted, transfers);
+    this.port.post(posted, transfers);
     this.#writer.publish(type | POSTED, id, 0);
     this.ring();
   }
@@ -161,7 +175,7 @@ export class Link {
     const at = this.#writer.reserve(length);
     if (at >= 0) return at;
     const ring = createRing(Math.min(this.#writer.capacity * 4, LARGEST_RING_BYTES));
-    this.#port.post({ ring });
+    this.port.post({ ring });
     this.#writer.publish(JUMP | POSTED, 0, 0);
     this.#writer = new RingWriter(ring);
     return this.#writer.reserve(length);

@@ -163,6 +163,8 @@ export class Pump {
   }
 
   #patience(): number {
+    // A message cannot arrive during a spin.
+    if (!hasSharedMemory) return 0;
     let longest = 0;
     for (const source of this.#sources) longest = Math.max(longest, source.patience?.() ?? 0);
     return longest;
@@ -220,6 +222,11 @@ export class Pump {
 
   readonly #onRung = (): void => {
     this.#listening = false;
+    this.serve();
+  };
+
+  /** Like `wake`, for a caller that the event loop has just called: it saves a turn. */
+  readonly serve = (): void => {
     if (this.#active) return;
     this.#active = true;
     this.board.announceAwake(this.place);

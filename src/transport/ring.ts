@@ -1,4 +1,4 @@
-import { atomics } from './atomics.js';
+import { allocate, atomics } from './atomics.js';
 
 // Words. The two counters count bytes, wrap at 2^32, and have a cache line each.
 const WRITTEN = 0;
@@ -11,7 +11,7 @@ export const WRAP = 0;
 export const JUMP = 1;
 
 export function createRing(capacity: number): SharedArrayBuffer {
-  return new SharedArrayBuffer(HEADER_BYTES + capacity);
+  return allocate(HEADER_BYTES + capacity);
 }
 
 export function padded(length: number): number {

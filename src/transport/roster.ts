@@ -1,5 +1,4 @@
-import { hasSharedMemory } from '../platform/index.js';
-import { atomics } from './atomics.js';
+import { allocate, atomics } from './atomics.js';
 import { PLACES, type Board } from './board.js';
 
 // Words that are read on every call and seldom written.
@@ -35,7 +34,7 @@ export class Roster {
   readonly #board: Board;
 
   constructor(board: Board, buffer?: ArrayBufferLike) {
-    this.buffer = buffer ?? new (hasSharedMemory ? SharedArrayBuffer : ArrayBuffer)(WORDS * 4);
+    this.buffer = buffer ?? allocate(WORDS * 4);
     this.#words = new Int32Array(this.buffer);
     this.#board = board;
   }

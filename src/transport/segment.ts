@@ -1,5 +1,5 @@
 import { Decoder } from '../wire/index.js';
-import { atomics } from './atomics.js';
+import { allocate, atomics } from './atomics.js';
 import { PLACES } from './board.js';
 
 /** Where a call is. Each change is one compare-and-swap of its slot's state word. */
@@ -57,7 +57,7 @@ export class Segment {
   }
 
   static create(slotBits: number, dataBytes: number, ranked: boolean): Segment {
-    const buffer = new SharedArrayBuffer((HEADER_WORDS + (SLOT_WORDS << slotBits)) * 4 + dataBytes);
+    const buffer = allocate((HEADER_WORDS + (SLOT_WORDS << slotBits)) * 4 + dataBytes);
     new Int32Array(buffer).set([slotBits, Number(ranked)]);
     return new Segment(buffer);
   }

@@ -68,9 +68,34 @@ export const Frame = {
   Grow: 32,
   /** The thread whose place is the id still runs a nested call that was canceled `grace` ago. */
   Overdue: 33,
+  /** To a thread: leave without waiting for canceled calls. */
+  Dismiss: 50,
+
+  // Within a `PieceLink`.
+  /** The next frame has items, which come by port. */
+  Items: 51,
+  /** The start of the next frame's bytes. The reader rings once it has made room. */
+  Piece: 52,
+
+  // Between a courier and an inbox, where there is no shared memory.
+  /** A call, for this thread. */
+  Letter: 53,
+  Started: 54,
+  /** The call has started and awaits something, and the thread has room for another. */
+  Yielded: 55,
+  /** The thread will not start the call. */
+  Returned: 56,
+  /** Calls to the target with this id may be sent ahead; or no longer. */
+  Quick: 57,
+  Slow: 58,
 } as const;
 
 export type FrameType = (typeof Frame)[keyof typeof Frame];
+
+/** Whether the frame is the last that a thread sends about a call. */
+export function isOutcome(type: FrameType): boolean {
+  return type >= Frame.Result && type <= Frame.CanceledBy;
+}
 
 /** What a call invokes. */
 export interface Target {
@@ -102,6 +127,8 @@ export interface LinkEnd {
   readonly outbound: SharedArrayBuffer;
   /** The place of the thread at the other end. */
   readonly peer: number;
+  /** False if that is a page's main thread. */
+  readonly canPeerBlock: boolean;
 }
 
 /** The first message that a thread gets. */

@@ -6,7 +6,8 @@ const { nextTick, hrtime } = process;
 const resolved = Promise.resolve();
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-export const hasSharedMemory: boolean = true;
+/** Threads inherit the environment, so they agree with their owner. */
+export const hasSharedMemory: boolean = process.env.OFFTHREAD_TRANSPORT !== 'messages';
 export const canBlock: boolean = true;
 
 /** A monotonic clock, in milliseconds. */

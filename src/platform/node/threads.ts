@@ -37,6 +37,9 @@ function startOwnEntry({ resourceLimits }: ThreadOptions): Worker {
 // Not a literal in place, so that bundlers do not try to follow it.
 const ENTRY = './thread.js';
 
+/** Throws if this platform cannot honour an option about a thread's memory. */
+export function checkMemoryOption(_name: string): void {}
+
 /** Writes what a thread printed. */
 export function writeOutput(stream: OutputStream, chunk: string | Uint8Array): void {
   process[stream].write(chunk);

@@ -1,0 +1,57 @@
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** Enough for an awaiter a few async functions deep to resume. One that is deeper only costs a turn. */
+const MICROTASK_HOPS = 8;
+
+/** A page has it only when cross-origin isolated, and can use it only if it can wait without blocking. */
+export const hasSharedMemory: boolean = /* @__PURE__ */ (() =>
+  typeof SharedArrayBuffer === 'function' && globalThis.crossOriginIsolated !== false && 'waitAsync' in Atomics)();
+
+export const canBlock: boolean = /* @__PURE__ */ (() => 'DedicatedWorkerGlobalScope' in globalThis)();
+
+/** A monotonic clock, in milliseconds. Without isolation it moves in steps of 0.1 ms or more. */
+export function now(): number {
+  return performance.now();
+}
+
+/** Like `now`, but the same on every thread. */
+export function wallClock(): number {
+  return performance.timeOrigin + now();
+}
+
+const turns: (() => void)[] = [];
+let turnstile: MessageChannel | undefined;
+
+/** Runs `fn` in a task of its own. A timer would be clamped to 4 ms, and to a second in a hidden tab. */
+export function nextTurn(fn: () => void): void {
+  if (turnstile === undefined) {
+    turnstile = new MessageChannel();
+    turnstile.port1.onmessage = (): void => turns.shift()?.();
+  }
+  turns.push(fn);
+  turnstile.port2.postMessage(0);
+}
+
+/** Returns a function that schedules `fn` behind the microtasks that are queued and the first that those queue. */
+export function afterMicrotasks(fn: () => void): () => void {
+  const resolved = Promise.resolve();
+  let hops = 0;
+  const hop = (): void => {
+    if (++hops % MICROTASK_HOPS === 0) fn();
+    else void resolved.then(hop);
+  };
+  return hop;
+}
+
+/** Starts a timer, and returns its cancel function. */
+export function startNativeTimer(fn: () => void, ms: number): () => void {
+  const timer = setTimeout(fn, Math.min(ms, LONGEST_TIMER_MS));
+  return () => clearTimeout(timer);
+}
+
+/** A page or a worker lives until it is closed. */
+export function keepAlive(_alive: boolean): void {}
+
+/** Reports an error that has no caller, as a throwing event listener would. */
+export function reportUncaught(error: unknown): void {
+  reportError(error);
+}

@@ -1,0 +1,45 @@
+import type { Port } from '../types.js';
+
+/** Whether `Port.take` sees a message without a turn of the event loop. */
+export const receivesWhileBlocked: boolean = false;
+
+/** What a `Worker`, a worker's global scope and a `MessagePort` have in common. */
+export interface Endpoint {
+  postMessage(message: unknown, transfers?: object[]): void;
+  addEventListener(type: 'message', listener: (event: MessageEvent) => void): void;
+  start?(): void;
+}
+
+/** A worker's own channel may carry its author's messages too, so ours come wrapped. */
+export interface Envelope {
+  offthread?: unknown;
+  offthreadGreeting?: unknown;
+  offthreadLife?: 'listening' | 'ended';
+}
+
+/** Two native ends, each for `openPort` on the thread that will use it. */
+export function createChannel(): [object, object] {
+  const { port1, port2 } = new MessageChannel();
+  return [port1, port2];
+}
+
+/** `native` is an `Endpoint`, or, on a thread that has been greeted, a blank that stands for its own channel. */
+export function openPort(native: object, onArrival: () => void): Port {
+  const endpoint = ('postMessage' in native ? native : globalThis) as unknown as Endpoint;
+  let arrived: { message: unknown }[] | undefined = [];
+  endpoint.addEventListener('message', ({ data }) => {
+    const message = (data as Envelope | undefined)?.offthread;
+    if (message !== undefined && arrived?.push({ message })) onArrival();
+  });
+  endpoint.start?.();
+  return {
+    native,
+    post: (message, transfers) => endpoint.postMessage({ offthread: message }, transfers),
+    take: () => arrived?.shift(),
+    isPeerGone: () => false,
+    close() {
+      arrived = undefined;
+      if (native instanceof MessagePort) native.close();
+    },
+  };
+}

@@ -1,0 +1,59 @@
+import type { OutputStream, ThreadEnd } from '../types.js';
+import { canBlock, nextTurn } from './event-loop.js';
+import type { Endpoint, Envelope } from './ports.js';
+
+function tellOwner(life: Envelope['offthreadLife']): void {
+  (globalThis as unknown as Endpoint).postMessage({ offthreadLife: life });
+}
+
+/** Asks for the greeting. One that was sent unasked would be lost if the entry awaited something first. */
+export function onGreeting(start: (greeting: unknown) => void): void {
+  if (!canBlock) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
+  addEventListener('message', ({ data }) => {
+    const greeting = (data as Envelope | undefined)?.offthreadGreeting;
+    if (greeting !== undefined) start(greeting);
+  });
+  tellOwner('listening');
+}
+
+/** Calls `hook` as this thread ends, unless it is terminated. As in Node, an uncaught error ends it. */
+export function onExit(hook: (end: ThreadEnd) => void): void {
+  const close = self.close.bind(self);
+  let hasEnded = false;
+  const end = (how: ThreadEnd): void => {
+    if (hasEnded) return;
+    hasEnded = true;
+    hook(how);
+    // The code that is running goes on to the end of its task, and until then the thread's place is not free.
+    nextTurn(() => {
+      tellOwner('ended');
+      close();
+    });
+  };
+  const crash = (event: Event, error: unknown): void => {
+    if (event.defaultPrevented) return;
+    event.preventDefault();
+    end({ exitCode: 1, error });
+  };
+  addEventListener('error', (event) => crash(event, event.error ?? new Error(event.message)));
+  addEventListener('unhandledrejection', (event) => crash(event, event.reason));
+  // A worker that closes itself sends no event.
+  self.close = (): void => end({ exitCode: 0, error: new Error('it called close()') });
+}
+
+export function exitThread(): void {
+  self.close();
+}
+
+/** A browser does not tell. */
+export function countOpenWork(_withRequests: boolean): number {
+  return 0;
+}
+
+/** Never asked: see `checkMemoryOption`. */
+export function heapUsedMb(): number {
+  return 0;
+}
+
+/** A worker's console needs no other thread. */
+export function redirectOutput(_sink: (stream: OutputStream, chunk: string | Uint8Array) => void): void {}

@@ -1,0 +1,109 @@
+import { NotSupportedError } from '../../errors.js';
+import type { DiagnosticChannel, NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
+import { nextTurn } from './event-loop.js';
+import type { Endpoint, Envelope } from './ports.js';
+
+/** A worker whose entry never calls `expose` says nothing, and looks just like one on a slow network. */
+const LONGEST_START_MS = 30_000;
+/** `terminate` throws away the messages that a worker has sent and this thread has yet to get. */
+const LAST_WORDS_MS = 50;
+/** `terminate` sends no event, and Chromium lets running code go on for two seconds after it. */
+const DYING_MS = 2200;
+
+// Not a literal in place, so that bundlers do not try to follow it.
+const ENTRY = './thread.js';
+
+/** The owner's end of the channel of a worker that has yet to start. */
+class EarlyEndpoint implements Endpoint {
+  readonly held: [message: unknown, transfers: object[] | undefined][] = [];
+  listener: ((event: MessageEvent) => void) | undefined;
+  worker: Endpoint | undefined;
+
+  postMessage(message: unknown, transfers?: object[]): void {
+    if (this.worker) this.worker.postMessage(message, transfers);
+    else this.held.push([message, transfers]);
+  }
+
+  addEventListener(_type: 'message', listener: (event: MessageEvent) => void): void {
+    this.listener = listener;
+  }
+}
+
+const ownerEnds = /* @__PURE__ */ new WeakMap<object, EarlyEndpoint>();
+
+/** The worker's own channel: it is quicker than a `MessageChannel`, and the news of its end comes after all else. */
+export function createThreadChannel(): [object, object] {
+  const [ours, blank] = [new EarlyEndpoint(), {}];
+  ownerEnds.set(blank, ours);
+  return [ours, blank];
+}
+
+/** Starts a thread and sends it `greeting`, which holds `port`, its end of a thread channel. `onEnd` is called once. */
+export function startThread(
+  options: ThreadOptions,
+  greeting: unknown,
+  [port]: object[],
+  onEnd: (end: ThreadEnd) => void,
+): NativeThread {
+  const worker = options.worker ? (options.worker() as Worker) : startOwnEntry();
+  const ours = ownerEnds.get(port) as EarlyEndpoint;
+  let hasEnded = false;
+  const end = (error?: unknown): void => {
+    if (hasEnded) return;
+    hasEnded = true;
+    clearTimeout(deadline);
+    worker.terminate();
+    onEnd({ error });
+  };
+  const deadline = setTimeout(() => end(new Error('its entry did not call expose() in 30 s')), LONGEST_START_MS);
+
+  worker.addEventListener('message', (event) => {
+    const life = (event.data as Envelope | undefined)?.offthreadLife;
+    if (life === undefined) return ours.listener?.(event);
+    if (life === 'ended') return end();
+    clearTimeout(deadline);
+    (ours.worker = worker as Endpoint).postMessage({ offthreadGreeting: greeting });
+    for (const [message, transfers] of ours.held.splice(0)) ours.postMessage(message, transfers);
+  });
+  // A thread that has been greeted reports its errors itself. A script that does not load gives no message.
+  worker.addEventListener('error', (event) => {
+    event.preventDefault();
+    end(event.message ? new Error(event.message) : undefined);
+  });
+  return {
+    id: ++lastId,
+    terminate() {
+      if (ours.worker === undefined) return nextTurn(end);
+      setTimeout(nextTurn, LAST_WORDS_MS, () => worker.terminate());
+      setTimeout(end, DYING_MS);
+    },
+  };
+}
+
+let lastId = 0;
+
+/** Works where the package's files are served as they are. */
+function startOwnEntry(): Worker {
+  try {
+    return new Worker(new URL(ENTRY, import.meta.url), { type: 'module' });
+  } catch (cause) {
+    throw new Error("Give the pool a worker option whose entry calls expose() from 'offthread/worker'.", { cause });
+  }
+}
+
+export function usableCores(): number {
+  return navigator.hardwareConcurrency || 2;
+}
+
+/** Throws if this platform cannot honour an option about a thread's memory. */
+export function checkMemoryOption(name: string): void {
+  throw new NotSupportedError(`A browser does not tell or limit a thread's memory. Leave out ${name}.`);
+}
+
+export function writeOutput(_stream: OutputStream, _chunk: string | Uint8Array): void {}
+
+export function beforeExit(_flush: () => void): void {}
+
+export function diagnosticChannel(_name: string): DiagnosticChannel {
+  return { hasSubscribers: false, publish() {} };
+}

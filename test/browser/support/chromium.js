@@ -1,0 +1,17 @@
+import { chromiumPath } from '../../../scripts/lib/chromium.js';
+
+export * from '../../../scripts/lib/chromium.js';
+
+/** Test options. With OFFTHREAD_REQUIRE_ALL=1 the tests run anyway, and fail for want of the browser. */
+export const needsChromium = {
+  skip: !chromiumPath && process.env.OFFTHREAD_REQUIRE_ALL !== '1' && 'Chromium is not on the PATH',
+};
+
+/** Opens a page, and lists what it throws without catching. */
+export async function openPage(browser, url, options) {
+  const page = await browser.newPage(options);
+  const errors = [];
+  page.on('pageerror', (error) => errors.push(error.message));
+  await page.goto(url);
+  return { page, errors };
+}

@@ -1,0 +1,19 @@
+import assert from 'node:assert/strict';
+import { ThreadPool } from 'offthread';
+
+/** A pool that is closed when test `t` ends, whatever it still runs, and `module` bound to it. */
+export function poolFor(t, module, options) {
+  const pool = new ThreadPool(options);
+  t.after(() => pool.close({ timeout: 0 }).catch(() => {}));
+  return { pool, mod: pool.bind(module) };
+}
+
+/** What the task rejects with. */
+export function errorOf(task) {
+  return task.then(
+    (value) => assert.fail(`expected a rejection, but got ${String(value)}`),
+    (error) => error,
+  );
+}
+
+export const range = (length) => Array.from({ length }, (_, index) => index);

@@ -20,3 +20,7 @@ export type { Percentiles, PoolStats } from './pool/metrics.js';
 export type { CloseOptions, ThreadPoolOptions } from './pool/options.js';
 export { ThreadPool } from './pool/thread-pool.js';
 export { Parallel, type ParallelOptions } from './parallel/parallel.js';
+export { ActorSystem } from './actors/actor-system.js';
+export type { ActorSystemOptions } from './actors/options.js';
+export type { ActorKey } from './actors/protocol.js';
+export type { ActorCallOptions, ActorClass, ActorRef, BoundActors } from './actors/types.js';

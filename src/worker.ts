@@ -1,6 +1,6 @@
+import { serveCallsAndActors } from './actors/serve.js';
 import { checkFunction, show } from './options.js';
 import { exposedSlot, type Exposed } from './target/modules.js';
-import { serveCalls } from './thread/thread.js';
 
 /**
  * Makes this file the entry of a pool's threads, for bundlers and browsers. `bind` then takes the names given here.
@@ -17,5 +17,5 @@ export function expose(modules: Exposed): void {
   const slot = exposedSlot();
   const isFirst = slot.modules === undefined;
   slot.modules = { ...slot.modules, ...modules };
-  if (isFirst) serveCalls();
+  if (isFirst) serveCallsAndActors();
 }

@@ -8,7 +8,7 @@ export const entries = [
   { name: 'classic', source: 'src/classic/index.ts', specifier: 'offthread/classic', browser: true },
   { name: 'worker', source: 'src/worker.ts', specifier: 'offthread/worker', browser: true },
   { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote' },
-  { name: 'thread', source: 'src/thread/main.ts', browser: true },
+  { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true },
 ].filter(({ source }) => existsSync(join(root, source)));
 

@@ -144,6 +144,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     if (type === Frame.Live) return extras?.session?.deliver(readLiveMessage(input));
     if (type === Frame.Stream) return this.#openStream();
     if (type === Frame.Fetch) return this.#deliverParcel();
+    if (type === Frame.Parked) return void (this.extend().falseStarts = 0);
     let value: unknown;
     try {
       value = input.value();

@@ -1,6 +1,7 @@
 import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now } from '../platform/index.js';
 import { createLink } from '../transport/links.js';
+import { forwardMail, postOffice } from '../transport/mail.js';
 import { Group } from '../transport/roster.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import type { Dispatcher } from './dispatcher.js';
@@ -117,10 +118,12 @@ export class Crew {
       this.#noteFailure(() => new ThreadCrashedError(message, { cause }));
       return false;
     }
-    dispatcher.addLink(member.link, (type, id, input) => {
+    dispatcher.addLink(member.link, (type, id, input, items) => {
+      if (type === Frame.Mail) return forwardMail(items);
       member.note(type, id, input);
       this.#onFrame(member, type, id);
     });
+    postOffice().children.set(member.identity, member.link);
     for (const other of this.members) if (other.hasJoined) connect(other, member);
     this.members = [...this.members, member];
     dispatcher.roster.threads = ++this.size;
@@ -190,6 +193,7 @@ export class Crew {
   #recover(member: Member, gone: boolean): void {
     const { place } = member;
     const { roster, pump } = this.#dispatcher;
+    if (gone) postOffice().children.delete(member.identity);
     if (gone) this.members = this.members.filter((other) => other !== member);
     for (const { link } of this.isLinked ? this.members : []) {
       if (link.peer !== place) link.sendThrown(gone ? Frame.Gone : Frame.Ending, place, member.explainEnd());

@@ -24,6 +24,11 @@ const SPIN_MS = 0.1;
 /** With every core busy, a spinning caller only slows the threads it waits for. */
 const CROWDED_SPIN_MS = 0.008;
 
+export interface SubmitOptions extends CallOptions {
+  /** Goes before the call's other bytes, for the thread to read when it claims the call: an actor's key. */
+  readonly header?: string | number;
+}
+
 interface Peer extends FrameHandler {
   readonly link: Link;
 }
@@ -82,7 +87,7 @@ export abstract class Dispatcher implements Source {
     return this.pending + this.starved === 0;
   }
 
-  prepare(target: Target): Invoke<CallOptions> {
+  prepare(target: Target): Invoke<SubmitOptions> {
     let share: Share | undefined;
     return (args, options) => {
       if (share === undefined || share.id === 0) share = this.#shares.ofTarget(target);
@@ -128,7 +133,7 @@ export abstract class Dispatcher implements Source {
   /** Starts to use a thread. `onOther` gets the frames that are not about a call. */
   addLink(link: Link, onOther?: FrameHandler['onFrame']): void {
     const onFrame = (type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void => {
-      if (type > Frame.Timing) onOther?.(type, id, input, items);
+      if (type > Frame.Timing && type !== Frame.Parked) onOther?.(type, id, input, items);
       else this.calls.get(id)?.onFrame(type, input);
     };
     this.#peers = [...this.#peers, { link, onFrame }];
@@ -202,7 +207,7 @@ export abstract class Dispatcher implements Source {
     return this.settings.maxQueue + this.capacity - this.pending;
   }
 
-  #submit(target: Share, args: unknown[], options: CallOptions | undefined): Task<unknown> {
+  #submit(target: Share, args: unknown[], options: SubmitOptions | undefined): Task<unknown> {
     const call = new Call(this, target, args, options?.priority ?? 0);
     const task = call.task as Task<unknown>;
     target.users++;
@@ -215,6 +220,7 @@ export abstract class Dispatcher implements Source {
     try {
       this.requireOpen();
       if (this.pending >= this.settings.maxQueue) this.#requireSpace();
+      if (options?.header !== undefined) encoder.value(options.header, 'key');
       const context = captureContext();
       if (context !== undefined) encoder.value(context, 'context');
       encoder.args(args, call);

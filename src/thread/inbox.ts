@@ -55,6 +55,11 @@ export class Inbox extends QueueReader implements Tap {
     return true;
   }
 
+  /** The claimed call may wait long to start, and the owner sends the next regardless. */
+  setAside(): void {
+    this.#current = undefined;
+  }
+
   onReceive(type: FrameType, id: number, input: Batch): boolean {
     if (type === Frame.Letter) {
       const letter = new Letter(id, input, this.#onStart);

@@ -8,7 +8,7 @@ import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
 import { CallFlag, Field, SHARES_SHIFT, type Segment } from '../transport/segment.js';
-import type { Encoder, LiveReader } from '../wire/index.js';
+import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
 import { Frame } from '../wire/messages.js';
 import type { Client } from './client.js';
 
@@ -69,7 +69,7 @@ export class Run implements Conduit, LiveReader {
       if (this.#callable?.fn === undefined && !this.#resolve(blocked)) return this.hold();
       const items = flags < CallFlag.HasParcel ? undefined : this.#collectItems(flags);
       if (items === null) return this.hold();
-      const input = segment.open(number, items);
+      const input = this.open(items);
       if (flags & CallFlag.HasContext) context = input.value() as Context;
       args = input.args(this);
     } catch (error) {
@@ -97,6 +97,11 @@ export class Run implements Conduit, LiveReader {
     this.#thread.onChange();
   }
 
+  /** Ends a call that is not going to start. */
+  fail(error: unknown): void {
+    this.#end(true, error);
+  }
+
   revive(descriptor: unknown[]): unknown {
     return this.#openSession().borrow(descriptor);
   }
@@ -111,6 +116,10 @@ export class Run implements Conduit, LiveReader {
 
   requireReachable(): void {
     this.client.link.requireReachable(this.id);
+  }
+
+  protected open(items: unknown[] | undefined): Decoder {
+    return this.#segment.open(this.#number, items);
   }
 
   #resolve(blocked: boolean): boolean {

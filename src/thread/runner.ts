@@ -3,7 +3,7 @@ import { Modules } from '../target/modules.js';
 import { getPump, type Labour, type Source } from '../transport/pump.js';
 import { Group, type Roster } from '../transport/roster.js';
 import type { Segment } from '../transport/segment.js';
-import type { ThreadSettings } from '../wire/messages.js';
+import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 import type { Client } from './client.js';
 import { Helper } from './helper.js';
 import { Run, Use, type RunEvents } from './run.js';
@@ -23,6 +23,8 @@ export interface RunnerEvents {
   onLull(): void;
   /** It is about to sleep. */
   onRest(): void;
+  /** Takes on another caller. */
+  serve(end: LinkEnd): void;
 }
 
 /** Claims calls from every caller's queue and runs them. */
@@ -119,7 +121,7 @@ export class Runner implements Source, Labour, RunEvents {
     if (call || this.#blockedWaits === 0) this.#standby.enlist(0);
     if (client === undefined) return false;
     const { segment, number } = call ?? client.queue;
-    this.helper.inFrame(() => this.#root.run(() => this.#start(client, segment, number, true)));
+    this.helper.inFrame(() => this.#root.run(() => this.start(client, segment, number, true)));
     return true;
   }
 
@@ -150,13 +152,13 @@ export class Runner implements Source, Labour, RunEvents {
     const began = now();
     let count = 0;
     for (let client = this.#first; client !== undefined; client = count < batch ? this.#claim(false) : undefined) {
-      this.#start(client, client.queue.segment, client.queue.number, false);
+      this.start(client, client.queue.segment, client.queue.number, false);
       count++;
     }
     standby.isQuick = now() - began < count * QUICK_MS;
   };
 
-  #start(client: Client, segment: Segment, number: number, blocked: boolean): void {
+  protected start(client: Client, segment: Segment, number: number, blocked: boolean): void {
     const run = new Run(this, client, segment, number);
     if (!run.attempt(blocked)) this.#held.push(run);
   }

@@ -15,24 +15,27 @@ import { Board } from '../transport/board.js';
 import { hostSlot, type Host, type NestedCaller } from '../transport/host.js';
 import type { Link } from '../transport/link.js';
 import { createLink } from '../transport/links.js';
+import { forwardMail, postOffice } from '../transport/mail.js';
 import { getPump } from '../transport/pump.js';
 import { Group, Roster } from '../transport/roster.js';
 import type { Segment } from '../transport/segment.js';
 import { Frame, type FrameType, type Greeting, type LinkEnd, type ThreadSettings } from '../wire/messages.js';
 import { Client, type ClientEvents } from './client.js';
-import { Runner, type RunnerEvents } from './runner.js';
+import type { Runner, RunnerEvents } from './runner.js';
 
 interface Hooks {
   setup?(): unknown;
   teardown?(): unknown;
 }
 
+type MakeRunner = (settings: ThreadSettings, roster: Roster, events: RunnerEvents) => Runner;
+
 /** Makes this thread one of the pool that started it. */
-export function serveCalls(): void {
+export function serveCalls(makeRunner: MakeRunner): void {
   onGreeting((message) => {
     const greeting = message as Greeting;
     getPump().join(new Board(greeting.board), greeting.identity);
-    void new PoolThread(greeting).start();
+    void new PoolThread(greeting, makeRunner).start();
   });
 }
 
@@ -41,6 +44,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   readonly settings: ThreadSettings;
   readonly roster: Roster;
   readonly owner: Link;
+  errands = 0;
   readonly #pump = getPump();
   readonly #runner: Runner;
   #nestedCaller: NestedCaller | undefined;
@@ -53,19 +57,21 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   #isWatchingIdle = false;
   #openWorkAtStart = 0;
 
-  constructor(greeting: Greeting) {
+  constructor(greeting: Greeting, makeRunner: MakeRunner) {
     this.settings = greeting.settings;
     // Without shared memory the roster is this thread's alone, and nested calls have no other thread to go to.
     this.roster = new Roster(this.#pump.board, hasSharedMemory ? greeting.roster : undefined);
     if (!hasSharedMemory) this.roster.threads = this.settings.threads;
-    this.#runner = new Runner(this.settings, this.roster, this);
+    this.#runner = makeRunner(this.settings, this.roster, this);
     const owner = new Client(greeting.link, false, this);
     this.owner = owner.link;
     this.#runner.clients = [owner];
   }
 
   async start(): Promise<void> {
-    hostSlot().host = this;
+    // An actor's thread takes no other calls, so `ThreadPool.current` is a default pool there.
+    if (!this.settings.actors) hostSlot().host = this;
+    postOffice().parent = this.owner;
     registerWaitHandles();
     keepAlive(true);
     redirectOutput((stream, chunk) => this.owner.sendValue(Frame.Output, stream === 'stdout' ? 1 : 2, chunk));
@@ -95,7 +101,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     this.#nestedCaller = caller;
     const { place } = this.#pump;
     const [callerEnd, threadEnd] = createLink(place, place);
-    this.#serve(threadEnd);
+    this.serve(threadEnd);
     caller.connect(callerEnd);
     if (hasSharedMemory) this.owner.sendEmpty(Frame.Join);
   }
@@ -131,10 +137,11 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
       this.#pump.wake();
     } else if (type === Frame.Dismiss) this.roster.enter(Group.Dismissed, this.#pump.place);
     else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
+    else if (type === Frame.Mail) forwardMail(items);
     else if (type === Frame.Connect) {
       const [end, isCaller] = items as [LinkEnd, boolean];
       if (isCaller) this.#nestedCaller?.connect(end);
-      else this.#serve(end);
+      else this.serve(end);
     } else if (type === Frame.Ending || type === Frame.Gone) {
       const gone = type === Frame.Gone;
       const error = value();
@@ -184,7 +191,11 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   /** A canceled call does not count: the thread may end under it. */
   #hasCalls(): boolean {
     const { clients, isNesting } = this.#runner;
-    return isNesting || clients.some((client) => [...client.runs.values()].some((run) => !run.isCanceled));
+    return (
+      isNesting ||
+      this.errands > 0 ||
+      clients.some((client) => [...client.runs.values()].some((run) => !run.isCanceled))
+    );
   }
 
   #leaveIfDone(): void {
@@ -208,7 +219,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     exitThread();
   }
 
-  #serve(end: LinkEnd): void {
+  serve(end: LinkEnd): void {
     this.#runner.clients = [new Client(end, true, this), ...this.#runner.clients].sort(
       (a, b) => Number(b.link.peer === this.#pump.place) - Number(a.link.peer === this.#pump.place),
     );

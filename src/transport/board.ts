@@ -69,6 +69,11 @@ export class Board {
     return atomics.load(this.#words, DEATHS);
   }
 
+  /** The identity of the thread that started this one; 0 if none did, or if it has ended. */
+  parentOf(identity: number): number {
+    return this.isAlive(identity) ? atomics.load(this.#words, placeOf(identity) * STRIDE + PARENT) : 0;
+  }
+
   isAlive(identity: number): boolean {
     return atomics.load(this.#words, placeOf(identity) * STRIDE + IDENTITY) === identity;
   }

@@ -16,6 +16,8 @@ export interface Host {
   readonly settings: ThreadSettings;
   readonly roster: Roster;
   readonly owner: Link;
+  /** While it is above 0, calls from here to actors are pending, and the thread does not retire. */
+  errands: number;
   /** Links `caller` to this thread now, and to the others as soon as the owner has heard. */
   attach(caller: NestedCaller): void;
   /** A nested call was queued from here. */

@@ -20,6 +20,8 @@ export const Frame = {
   // Either way.
   /** For one of the call's live arguments. */
   Live: 10,
+  /** Between a thread and its owner, for some thread to read. Items: the arguments of `mail`. */
+  Mail: 41,
 
   // Thread to caller.
   Result: 11,
@@ -34,6 +36,8 @@ export const Frame = {
   Fetch: 16,
   /** Value: when the call started and ended. */
   Timing: 17,
+  /** The call waits behind others on the thread, so it is not to blame if the thread dies. */
+  Parked: 40,
 
   // Owner to thread.
   /** Finish what you have, tear down and exit. */
@@ -118,6 +122,8 @@ export interface ThreadSettings {
   readonly setup: string | undefined;
   readonly recycleCalls: number;
   readonly recycleHeapMb: number;
+  /** Present if the thread is an actor system's. */
+  readonly actors?: object;
 }
 
 /** One side of a link, in a form that can be posted to the thread that will use it. */

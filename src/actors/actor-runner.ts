@@ -1,0 +1,163 @@
+import { captureScope, createContextStorage, type AsyncScope, type ContextStorage } from '../platform/index.js';
+import type { Callable } from '../target/callable.js';
+import type { Task } from '../task/task.js';
+import type { Client } from '../thread/client.js';
+import { Inbox } from '../thread/inbox.js';
+import { Runner, type RunnerEvents } from '../thread/runner.js';
+import type { Roster } from '../transport/roster.js';
+import { Field, type Segment } from '../transport/segment.js';
+import type { LinkEnd } from '../wire/messages.js';
+import type { Actor, ActorEvents, Job } from './actor.js';
+import { Deadlocks, type Scene } from './deadlocks.js';
+import { Directory } from './directory.js';
+import { findMethod, type Method } from './method.js';
+import { actorSlot, type Address, type ShardSettings, type Route, type Station } from './protocol.js';
+import { enterTurn, Turn, type KeyedRun, type TurnEvents } from './turn.js';
+import { watchTask } from './waits.js';
+
+/** How deep a blocked thread piles turns on its stack. */
+const DEEPEST_HELP = 200;
+
+/** Runs a shard's thread: it claims every call at once, and hands it to its actor. */
+export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Station, Scene {
+  readonly address: Address;
+  readonly shard: number;
+  readonly serve: (end: LinkEnd) => void;
+  readonly jobs: ContextStorage<Job | undefined> = createContextStorage();
+  readonly blockers: (Job | undefined)[] = [];
+  readonly #directory: Directory;
+  readonly #deadlocks = new Deadlocks(this);
+  readonly #root: AsyncScope = captureScope();
+  readonly #methods = new WeakMap<Callable, Method>();
+  /** Calls that wait for their module, in order, by specifier. */
+  readonly #early = new Map<string, [Turn, Callable][]>();
+  #ready: Actor[] = [];
+  #nextReady = 0;
+  #stalled: Job[] = [];
+
+  constructor(settings: ShardSettings, roster: Roster, events: RunnerEvents) {
+    super(settings, roster, events);
+    this.address = settings.actors.address;
+    this.shard = settings.actors.shard;
+    this.serve = (end) => events.serve(end);
+    this.#directory = new Directory(settings.actors, this, this.jobs);
+    actorSlot().station = this;
+  }
+
+  get hasWork(): boolean {
+    return this.#nextReady < this.#ready.length || this.#stalled.length > 0;
+  }
+
+  watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void {
+    watchTask(task, route, shard, label, this.#deadlocks);
+  }
+
+  findTurn(caller: number, id: number): Turn | undefined {
+    const run = this.clients.find(({ link }) => link.peer === caller)?.runs.get(id);
+    return (run as KeyedRun | undefined)?.turn;
+  }
+
+  override work(blocked: boolean): boolean {
+    const any = this.hasWork && this.blockers.length < DEEPEST_HELP && this.#root.run(() => this.#resume());
+    return super.work(blocked) || any;
+  }
+
+  override setBlocked(blocked: boolean): void {
+    super.setBlocked(blocked);
+    if (blocked) this.blockers.push(this.jobs.getStore());
+    else this.blockers.pop();
+  }
+
+  /** A blocked actor must not hold up the others on its thread, as it may be waiting for one of them. */
+  override help(): boolean {
+    if (this.blockers.length >= DEEPEST_HELP) return false;
+    for (const client of this.clients) {
+      const { queue } = client;
+      if (!client.nested || client.link.isBehind || !queue.peek()) continue;
+      const { segment, number } = queue;
+      if (!client.poll() && queue.claim(this.place)) this.#root.run(() => this.start(client, segment, number, true));
+      return true;
+    }
+    return false;
+  }
+
+  onReady(actor: Actor): void {
+    this.#ready.push(actor);
+    this.onChange();
+  }
+
+  onStalled(job: Job): void {
+    this.#stalled.push(job);
+  }
+
+  onVacant(actor: Actor): void {
+    this.#directory.remove(actor);
+  }
+
+  protected override start(client: Client, segment: Segment, number: number, blocked: boolean): void {
+    if (client.queue instanceof Inbox) client.queue.setAside();
+    const callable = client.share(segment.field(number, Field.Target)) as Callable;
+    const specifier = callable.target.module;
+    if (specifier === undefined) {
+      callable.fn = (): Promise<number> => this.#directory.deactivateAll();
+      return super.start(client, segment, number, blocked);
+    }
+    const turn = new Turn(this, client, segment, number);
+    const isLoaded = callable.fn !== undefined || (!this.#early.has(specifier) && this.modules.get(specifier));
+    if (isLoaded) this.#deliver(turn, callable, true);
+    else this.#load(specifier, turn, callable, blocked);
+  }
+
+  #deliver(turn: Turn, callable: Callable, isUrgent: boolean): void {
+    let method = this.#methods.get(callable);
+    let actor: Actor;
+    try {
+      if (method === undefined) {
+        const { module, name } = callable.target as { module: string; name: string };
+        this.#methods.set(callable, (method = findMethod(this.modules.get(module) as object, module, name)));
+        callable.fn = enterTurn;
+      }
+      actor = this.#directory.find(method, turn.run.key);
+    } catch (error) {
+      return turn.fail(error);
+    }
+    turn.deliver(actor, method, isUrgent);
+  }
+
+  #load(specifier: string, turn: Turn, callable: Callable, blocked: boolean): void {
+    const settle = (each: (turn: Turn, callable: Callable) => void): void => {
+      const calls = this.#early.get(specifier) ?? [];
+      this.#early.delete(specifier);
+      for (const [early, target] of calls) if (!early.hasEnded) each(early, target);
+    };
+    // All are parked before any runs, so that none is blamed if the first ends the thread.
+    const proceed = (): void => settle((early, target) => this.#deliver(early, target, false));
+    const fail = (error: unknown): void => settle((early) => early.fail(error));
+    const calls = this.#early.get(specifier);
+    turn.run.hold();
+    if (calls) calls.push([turn, callable]);
+    else this.#early.set(specifier, [[turn, callable]]);
+    try {
+      if (blocked && this.modules.loadNow(specifier)) proceed();
+      else if (calls === undefined) this.modules.load(specifier).then(proceed, fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  /** Gives each actor that is ready one turn. A turn may block and come back here. */
+  #resume(): boolean {
+    let any = false;
+    for (const job of this.#stalled.splice(0)) {
+      if (job.start()) any = true;
+      else this.#stalled.push(job);
+    }
+    for (let left = this.#ready.length - this.#nextReady; left > 0 && this.#nextReady < this.#ready.length; left--) {
+      this.#ready[this.#nextReady++].startNext();
+      any = true;
+    }
+    this.#ready = this.#ready.slice(this.#nextReady);
+    this.#nextReady = 0;
+    return any;
+  }
+}

@@ -1,0 +1,68 @@
+import { InvalidOperationError } from '../errors.js';
+import { moduleSpecifier, perThread } from '../platform/index.js';
+import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
+import { routeTo } from './guest.js';
+import { Home } from './home.js';
+import { configureShards, type ActorSystemOptions } from './options.js';
+import { actorSlot, type Route } from './protocol.js';
+import { bindActors, registerActorReferences } from './reference.js';
+import type { BoundActors, UntypedActors } from './types.js';
+
+/** Inside `current`, the system that the new handle is for. */
+let existing: Route | undefined;
+
+/**
+ * Keeps objects on threads of its own, one for each class and key, and runs each one's calls one at a time.
+ * An idle system does not keep the process alive.
+ *
+ * @example
+ * await using system = new ActorSystem();
+ * const { Sensor } = system.bind<typeof import('./sensor.js')>(new URL('./sensor.js', import.meta.url));
+ * await Sensor.get('boiler').record(71.5);
+ */
+export class ActorSystem implements AsyncDisposable {
+  readonly #route: Route;
+
+  constructor(options: ActorSystemOptions = {}) {
+    this.#route = existing ?? new Home(configureShards(options));
+    existing = undefined;
+    registerActorReferences();
+  }
+
+  /** On an actor's thread, the system that runs it. Elsewhere, reading it throws. */
+  static get current(): ActorSystem {
+    const { station } = actorSlot();
+    if (station === undefined) {
+      throw new InvalidOperationError(
+        "ActorSystem.current exists only on an actor's thread. Elsewhere, make a system or pass an actor reference.",
+      );
+    }
+    return perThread('actors.current', () => {
+      existing = routeTo(station.address);
+      return new ActorSystem();
+    });
+  }
+
+  /** How many threads the actors are spread over. */
+  get threads(): number {
+    return this.#route.address.shards;
+  }
+
+  /** The module's classes, as actors. Takes a URL, an absolute path, a package name, or a name given to `expose`. */
+  bind<M = UntypedActors>(module: string | URL): BoundActors<M> {
+    return bindActors(this.#route, moduleSpecifier(module)) as BoundActors<M>;
+  }
+
+  /**
+   * Takes no more calls, finishes those it has, deactivates the actors and ends the threads. At the timeout, what is
+   * left is canceled. Rejects with the first error that a `deactivate` threw.
+   */
+  async close(options: CloseOptions = {}): Promise<void> {
+    if (this.#route instanceof Home) return this.#route.close(checkCloseOptions(options));
+    throw new InvalidOperationError('An actor cannot close the system that runs it. Do that where it was made.');
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

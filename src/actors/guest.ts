@@ -1,0 +1,232 @@
+import { NotSupportedError, ThreadCrashedError } from '../errors.js';
+import { hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
+import type { Call } from '../pool/call.js';
+import { Dispatcher } from '../pool/dispatcher.js';
+import { configurePool } from '../pool/options.js';
+import { hostSlot } from '../transport/host.js';
+import type { Link } from '../transport/link.js';
+import { createLink, openLink } from '../transport/links.js';
+import { mail, postOffice } from '../transport/mail.js';
+import { getPump, requireSharedMemory, type Source } from '../transport/pump.js';
+import { holderOf } from '../transport/queue-writer.js';
+import { Roster } from '../transport/roster.js';
+import type { Segment } from '../transport/segment.js';
+import type { Timer } from '../transport/timers.js';
+import type { LinkEnd } from '../wire/messages.js';
+import { Forwarder } from './forwarder.js';
+import { Load } from './load.js';
+import { actorSlot, closedError, Topic, type Address, type GuestLetter, type Route, type Station } from './protocol.js';
+
+/** The owner hears of a lull only if it lasts this long, so that a run of calls costs two letters. */
+const LULL_MS = 2;
+
+/** The way to a system from this thread. */
+export function routeTo(address: Address): Route {
+  return actorSlot().routes.get(address.id) ?? new Guest(address);
+}
+
+/** A system on a thread that does not own it. The owner links it to each shard, and then calls go straight there. */
+class Guest implements Route, Source {
+  readonly address: Address;
+  isRefusing = false;
+  readonly #pump = getPump();
+  /** Sparse: a shard is made on first use. */
+  readonly #shards: GuestShard[] = [];
+  #isBusy = false;
+  #lull: Timer | undefined;
+
+  constructor(address: Address) {
+    this.address = address;
+    // Its owner would have found it, so it has been closed.
+    this.isRefusing = address.owner === this.#pump.identity;
+    if (!this.isRefusing) actorSlot().routes.set(address.id, this);
+    postOffice().readers.set(Topic.Guest, readLetter);
+  }
+
+  shard(index: number): GuestShard {
+    return (this.#shards[index] ??= new GuestShard(this, index));
+  }
+
+  threadOf(index: number): number {
+    return this.shard(index).thread;
+  }
+
+  tell(news: object): void {
+    mail(this.address.owner, Topic.Owner, { system: this.address.id, from: this.#pump.identity, ...news });
+  }
+
+  onLetter(letter: GuestLetter): void {
+    if ('shard' in letter) this.shard(letter.shard).onLetter(letter);
+    else if (letter.kind === 'closed') this.#close(closedError());
+    // Accepted calls are finished, and may need to call other actors.
+    else if (actorSlot().station?.address.id !== this.address.id) this.isRefusing = true;
+  }
+
+  poll(): boolean {
+    if (!hasSharedMemory || this.#pump.board.isAlive(this.address.owner)) return false;
+    this.#close(new ThreadCrashedError('The thread that made the actor system has ended, and its actors with it.'));
+    return true;
+  }
+
+  isAwaiting(): boolean {
+    return false;
+  }
+
+  onCall(): void {
+    if (!this.#isBusy) this.#setBusy(true);
+  }
+
+  onShardIdle(): void {
+    if (!this.#isBusy) return;
+    this.#lull ??= this.#pump.timers.start(LULL_MS, () => {
+      this.#lull = undefined;
+      if (this.#isBusy && this.#shards.every((shard) => shard.load.isEmpty)) this.#setBusy(false);
+    });
+  }
+
+  #setBusy(isBusy: boolean): void {
+    this.#isBusy = isBusy;
+    const { host } = hostSlot();
+    if (host) host.errands += isBusy ? 1 : -1;
+    if (isBusy) this.#pump.add(this);
+    this.#pump.wake();
+    this.tell({ kind: 'busy', isBusy });
+  }
+
+  #close(reason: Error): void {
+    this.isRefusing = true;
+    if (!actorSlot().routes.delete(this.address.id)) return;
+    this.#shards.forEach((shard) => shard.shut(reason));
+    if (this.#isBusy) this.#setBusy(false);
+    this.#pump.remove(this);
+  }
+}
+
+/** A guest's calls to one shard. */
+class GuestShard extends Dispatcher {
+  readonly load: Load = new Load(this);
+  thread = 0;
+  readonly #guest: Guest;
+  readonly #index: number;
+  /** Set if the shard's thread is this one. */
+  readonly #station: Station | undefined;
+  readonly #forwarder: Forwarder | undefined;
+  #link: Link | undefined;
+  #hasAsked = false;
+
+  constructor(guest: Guest, index: number) {
+    // The roster is a blank: there is only one thread to wake.
+    super(
+      configurePool({ threads: 1, concurrency: Infinity, grace: guest.address.grace }).settings,
+      new Roster(getPump().board),
+    );
+    this.#guest = guest;
+    this.#index = index;
+    const { station } = actorSlot();
+    if (station?.address.id === guest.address.id && station.shard === index) this.#station = station;
+    else if (!hasSharedMemory) this.#forwarder = new Forwarder(this);
+  }
+
+  onLetter(letter: Extract<GuestLetter, { shard: number }>): void {
+    if (letter.kind === 'link') return this.#connect(letter.end, letter.thread);
+    const error = (): Error => new ThreadCrashedError(letter.message, { cause: new Error(letter.cause) });
+    if (letter.kind === 'unstartable') {
+      this.#hasAsked = false;
+      return this.failQueued(error);
+    }
+    this.#forwarder?.disconnect();
+    this.recover(letter.place, error, letter.gone);
+    if (!letter.gone) return;
+    this.#link = undefined;
+    this.#hasAsked = false;
+    this.thread = 0;
+    if (this.pending > 0) this.#ask();
+  }
+
+  shut(reason: Error): void {
+    this.poll();
+    for (const call of this.calls.all().sort((a, b) => b.id - a.id)) {
+      // A fault could end this thread, as an unhandled rejection, for a call that it never meant to await.
+      call.cancel(reason);
+      if (this.calls.has(call)) call.end('canceled', reason);
+    }
+    this.pump.remove(this);
+    this.#link?.close();
+  }
+
+  onOverdue(place: number): void {
+    this.load.onOverdue();
+    this.#guest.tell({ kind: 'overdue', shard: this.#index, place });
+  }
+
+  obstacle(call: Call): string | undefined {
+    if (!receivesWhileBlocked && this.#link === undefined) {
+      throw new NotSupportedError("A browser links no blocked thread to an actor's. Await a call to that actor first.");
+    }
+    if (holderOf(call) !== this.pump.place) return undefined;
+    // A call that this thread ran to its end has its answer in the link. Any other needs the thread back.
+    this.poll();
+    if (call.task === undefined || this.#station?.hasWork) return undefined;
+    return 'its actor is on the blocked thread, and is busy or asynchronous';
+  }
+
+  /** Polling is waiting too, and the actor may be on this very thread. */
+  onPoll(): void {
+    if (this.#station) this.pump.labour?.work(true);
+  }
+
+  override isAwaiting(): boolean {
+    return !this.load.isEmpty;
+  }
+
+  override onCountChange(): void {
+    super.onCountChange();
+    if (this.load.isEmpty) this.#guest.onShardIdle();
+    else this.#guest.onCall();
+  }
+
+  protected requireOpen(): void {
+    if (this.#guest.isRefusing) throw closedError();
+    const { board, identity } = this.pump;
+    if (!hasSharedMemory && board.parentOf(identity) !== this.#guest.address.owner) {
+      requireSharedMemory("Calling an actor from a thread that its system's owner did not start");
+    }
+    this.load.requireRoom(this.#guest.address.maxPending);
+  }
+
+  protected onQueued(): void {
+    this.#guest.onCall();
+    if (!this.#hasAsked) this.#ask();
+    this.#forwarder?.flush();
+    this.#link?.ring();
+  }
+
+  protected override announce(segment: Segment, links: readonly Link[]): void {
+    if (this.#forwarder) this.#forwarder.announce(segment);
+    else super.announce(segment, links);
+  }
+
+  protected idleLink(): undefined {
+    return undefined;
+  }
+
+  #ask(): void {
+    this.#hasAsked = true;
+    this.pump.add(this);
+    if (this.#station === undefined) return this.#guest.tell({ kind: 'link', shard: this.#index });
+    const { place, identity } = this.pump;
+    const [end, threadEnd] = createLink(place, place);
+    this.#station.serve(threadEnd);
+    this.#connect(end, identity);
+  }
+
+  #connect(end: LinkEnd, thread: number): void {
+    this.thread = thread;
+    this.addLink((this.#link = openLink(end)));
+    this.#forwarder?.connect(this.#link);
+  }
+}
+
+function readLetter(letter: GuestLetter): void {
+  (actorSlot().routes.get(letter.system) as Guest | undefined)?.onLetter(letter);
+}

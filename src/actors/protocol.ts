@@ -1,0 +1,79 @@
+import { ClosedError } from '../errors.js';
+import { perThread } from '../platform/index.js';
+import type { Dispatcher } from '../pool/dispatcher.js';
+import type { Task } from '../task/task.js';
+import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
+
+/** What tells an actor from the others of its class. */
+export type ActorKey = string | number;
+
+/** All that a thread needs to reach a system. It travels with each reference. */
+export interface Address {
+  readonly id: string;
+  /** The identity of the thread that made the system. */
+  readonly owner: number;
+  readonly shards: number;
+  /** How many calls one caller may have pending on one shard. */
+  readonly maxPending: number;
+  /** Milliseconds after which a canceled call that is still running counts as overdue. */
+  readonly grace: number;
+}
+
+/** What makes a pool's one thread a shard of a system. */
+export interface ShardSettings extends ThreadSettings {
+  readonly actors: {
+    readonly address: Address;
+    readonly shard: number;
+    readonly idleTimeout: number;
+    readonly maxMailbox: number;
+    readonly maxActors: number;
+  };
+}
+
+/** A system, as the callers on one thread see it. */
+export interface Route {
+  readonly address: Address;
+  shard(index: number): Dispatcher;
+  /** The identity of the shard's thread, or 0 while that is not known. */
+  threadOf(index: number): number;
+}
+
+export const Topic = { Owner: 'actors.owner', Guest: 'actors.guest', Probe: 'actors.probe' } as const;
+
+/** From a guest, which is any thread but the owner that calls a system's actors. */
+export type OwnerLetter = { system: string; from: number } & (
+  { kind: 'link'; shard: number } | { kind: 'busy'; isBusy: boolean } | { kind: 'overdue'; shard: number; place: number }
+);
+
+export type GuestNews =
+  | { kind: 'link'; shard: number; end: LinkEnd; thread: number }
+  | { kind: 'lost'; shard: number; place: number; gone: boolean; message: string; cause: string }
+  | { kind: 'unstartable'; shard: number; message: string; cause: string }
+  | { kind: 'closing' | 'closed' };
+
+export type GuestLetter = { system: string } & GuestNews;
+
+/** What the thread of a shard offers to the calls that its actors make. */
+export interface Station {
+  readonly address: Address;
+  readonly shard: number;
+  /** Takes calls from this very thread. */
+  serve(end: LinkEnd): void;
+  /** Notes who comes to wait for the task. */
+  watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void;
+  /** Whether a turn could start without the event loop. */
+  readonly hasWork: boolean;
+}
+
+/** `station` is set on a shard's thread only. */
+export function actorSlot(): { routes: Map<string, Route>; station?: Station } {
+  return perThread('actors', () => ({ routes: new Map<string, Route>() }));
+}
+
+export function closedError(): Error {
+  return new ClosedError('The actor system has been closed and takes no more calls. Make a new one.');
+}
+
+export function describeActor(className: string, key: ActorKey): string {
+  return `${className}(${JSON.stringify(key)})`;
+}

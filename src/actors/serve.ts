@@ -1,0 +1,13 @@
+import { Runner } from '../thread/runner.js';
+import { serveCalls } from '../thread/thread.js';
+import { ActorRunner } from './actor-runner.js';
+import type { ShardSettings } from './protocol.js';
+import { registerActorReferences } from './reference.js';
+
+/** Makes this thread one of the pool or the actor system that started it. Either kind can call actors. */
+export function serveCallsAndActors(): void {
+  registerActorReferences();
+  serveCalls((settings, roster, events) =>
+    settings.actors ? new ActorRunner(settings as ShardSettings, roster, events) : new Runner(settings, roster, events),
+  );
+}

@@ -1,0 +1,196 @@
+import { InvalidOperationError } from '../errors.js';
+import { isThenable } from '../live/callback.js';
+import { isGenerator } from '../live/iterable.js';
+import { captureScope, type ContextStorage } from '../platform/index.js';
+import type { Modules } from '../target/modules.js';
+import { abortError } from '../task/abort.js';
+import type { Client } from '../thread/client.js';
+import { Run, type RunEvents } from '../thread/run.js';
+import type { Segment } from '../transport/segment.js';
+import type { Decoder } from '../wire/index.js';
+import { Frame } from '../wire/messages.js';
+import { Job, type Actor } from './actor.js';
+import type { Method, Methods } from './method.js';
+import type { ActorKey } from './protocol.js';
+
+export interface TurnEvents extends RunEvents {
+  /** The job whose code is running. */
+  readonly jobs: ContextStorage<Job | undefined>;
+}
+
+/** A run whose bytes begin with the actor's key, which is needed long before the arguments are. */
+export class KeyedRun extends Run {
+  readonly turn: Turn;
+  readonly key: ActorKey;
+  readonly #argsAt: number;
+
+  constructor(turn: Turn, client: Client, segment: Segment, number: number) {
+    super(turn, client, segment, number);
+    this.turn = turn;
+    const input = super.open(undefined);
+    this.key = input.value() as ActorKey;
+    this.#argsAt = input.at;
+  }
+
+  protected override open(items: unknown[] | undefined): Decoder {
+    const input = super.open(items);
+    input.at = this.#argsAt;
+    return input;
+  }
+}
+
+/** The turn whose run is being attempted. */
+let starting: Turn | undefined;
+
+/** The function behind every target on a shard. */
+export function enterTurn(...args: unknown[]): unknown {
+  return (starting as Turn).enter(args);
+}
+
+/**
+ * A call to an actor, on the actor's thread. In the mailbox it is claimed but not started, so its caller sees it
+ * queued, can take it back, and queues it again if this thread dies.
+ */
+export class Turn extends Job implements RunEvents {
+  readonly place: number;
+  readonly modules: Modules;
+  readonly run: KeyedRun;
+  actor: Actor | undefined = undefined;
+  hasEnded = false;
+  readonly #thread: TurnEvents;
+  #method: Method | undefined = undefined;
+  /** Set while a generator's next step waits in the mailbox. */
+  #step: (() => void) | undefined = undefined;
+  #hasEntered = false;
+
+  constructor(thread: TurnEvents, client: Client, segment: Segment, number: number) {
+    super();
+    this.#thread = thread;
+    this.place = thread.place;
+    this.modules = thread.modules;
+    this.run = new KeyedRun(this, client, segment, number);
+  }
+
+  /** With `isUrgent`, it starts at once if the actor is free. */
+  deliver(actor: Actor, method: Method, isUrgent: boolean): void {
+    this.actor = actor;
+    this.#method = method;
+    actor.users++;
+    if (isUrgent && actor.isFree) return actor.post(this);
+    this.run.hold();
+    this.run.client.link.sendEmpty(Frame.Parked, this.run.id);
+    actor.park(this);
+  }
+
+  start(): boolean {
+    const step = this.#step;
+    this.#step = undefined;
+    if (step) return (step(), true);
+    // Decoding the arguments runs no turn, so nothing comes between this and `enterTurn`.
+    // eslint-disable-next-line @typescript-eslint/no-this-alias
+    starting = this;
+    const hasStarted = this.run.attempt(false);
+    starting = undefined;
+    return hasStarted;
+  }
+
+  fail(error: unknown): void {
+    this.run.fail(error);
+  }
+
+  enter(args: unknown[]): unknown {
+    this.#hasEntered = this.isRunning = true;
+    return this.#thread.jobs.run(this, () => {
+      const actor = this.actor as Actor;
+      const activation = actor.instance === undefined ? actor.activate() : undefined;
+      if (activation === undefined) return this.#invoke(args);
+      return activation.then(() => {
+        this.run.poll();
+        if (this.run.isCanceled) throw abortError();
+        return this.#invoke(args);
+      });
+    });
+  }
+
+  onUse(): void {}
+
+  /** The caller has given up. */
+  onChange(): void {
+    if (this.#hasEntered || this.hasEnded || this.actor?.holder === this) return this.#thread.onChange();
+    if (this.isParked) this.actor?.unpark(this);
+    this.run.attempt(false);
+  }
+
+  onEnded(): void {
+    this.hasEnded = true;
+    this.isRunning = false;
+    const { actor } = this;
+    if (actor === undefined) return;
+    actor.users--;
+    actor.release(this);
+  }
+
+  #invoke(args: unknown[]): unknown {
+    const actor = this.actor as Actor;
+    if (actor.Class.reentrant === true) actor.release(this);
+    const result = (actor.instance as Methods)[(this.#method as Method).name](...args);
+    if (isThenable(result)) return Promise.resolve(result).then((value) => this.#guard(value));
+    return this.#guard(result);
+  }
+
+  /** Makes each step of a generator a turn of its own, so that its reader can call the actor between two items. */
+  #guard(result: unknown): unknown {
+    if (!isGenerator(result)) return result;
+    const { instance } = this.actor as Actor;
+    const step = (action: () => unknown): unknown =>
+      this.#takeTurn(() => {
+        if (this.actor?.instance === instance) return action();
+        throw new InvalidOperationError('The actor was deactivated while its generator was open.');
+      });
+    this.#pause();
+    return {
+      next: () => step(() => result.next()),
+      return: () => step(() => result.return?.(undefined)),
+      [Symbol.asyncIterator]() {
+        return this;
+      },
+    };
+  }
+
+  #takeTurn(action: () => unknown): unknown {
+    const actor = this.actor as Actor;
+    if (actor.isFree) {
+      actor.holder = this;
+      return this.#runStep(action);
+    }
+    const scope = captureScope();
+    return new Promise((resolve, reject) => {
+      this.#step = (): void => {
+        try {
+          resolve(scope.run(() => this.#runStep(action)));
+        } catch (error) {
+          reject(error);
+        }
+      };
+      actor.park(this);
+    });
+  }
+
+  #runStep(action: () => unknown): unknown {
+    const actor = this.actor as Actor;
+    if (actor.Class.reentrant === true) actor.release(this);
+    this.isRunning = true;
+    let result: unknown;
+    try {
+      result = this.#thread.jobs.run(this, action);
+      return isThenable(result) ? Promise.resolve(result).finally(() => this.#pause()) : result;
+    } finally {
+      if (!isThenable(result)) this.#pause();
+    }
+  }
+
+  #pause(): void {
+    this.isRunning = false;
+    this.actor?.release(this);
+  }
+}

@@ -1,0 +1,113 @@
+import type { Call } from '../pool/call.js';
+import type { Task } from '../task/task.js';
+import type { Route } from './protocol.js';
+
+// Only a call that a turn waits for can be part of a deadlock, so the tasks of an actor's calls report when that begins.
+
+/** A call that an actor has made. */
+export interface Outgoing {
+  readonly call: Call;
+  readonly route: Route;
+  readonly shard: number;
+  readonly label: () => string;
+  readonly observer: WaitObserver;
+}
+
+export interface WaitObserver {
+  /** The running code has begun to wait for the call. Returns its wait, if the code is a turn's. */
+  onWait(outgoing: Outgoing): Wait | undefined;
+}
+
+/** One job waiting for one call. */
+export interface Wait {
+  /** Given when it has lived through a check. */
+  id: string;
+  readonly outgoing: Outgoing;
+  readonly since: number;
+  /** How many checks it has lived through. */
+  age: number;
+  /** Whether its thread is blocked on it. */
+  isBlocking: boolean;
+  /** When each cycle that it would have to break was first seen. */
+  cycles?: Map<string, number>;
+}
+
+const OUTGOING = /* @__PURE__ */ Symbol('outgoing');
+
+type Watched = Promise<unknown> & { [OUTGOING]: Outgoing };
+type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+const prototypes = /* @__PURE__ */ new WeakMap<object, object>();
+/** Set inside a method that only attaches a handler, as those look at `constructor` too. */
+let isAttaching = false;
+
+export function watchTask(
+  task: Task<unknown>,
+  route: Route,
+  shard: number,
+  label: () => string,
+  observer: WaitObserver,
+): void {
+  if (task.state === undefined) watch(task, { call: task.work as Call, route, shard, label, observer });
+}
+
+function watch(promise: object, outgoing: Outgoing): object {
+  const base = Object.getPrototypeOf(promise) as Record<string, Method>;
+  let prototype = prototypes.get(base);
+  if (prototype === undefined) prototypes.set(base, (prototype = watchedPrototype(base)));
+  (Object.setPrototypeOf(promise, prototype) as Watched)[OUTGOING] = outgoing;
+  return promise;
+}
+
+function noteWait(promise: Watched): Wait | undefined {
+  const outgoing = promise[OUTGOING] as Outgoing | undefined;
+  return isAttaching ? undefined : outgoing?.observer.onWait(outgoing);
+}
+
+function watchedPrototype(base: Record<string, Method>): object {
+  /** A handler does not make the turn wait. Awaiting what the method returns does. */
+  const attaching = (name: string): Method =>
+    function (...args) {
+      if (isAttaching) return base[name].apply(this, args);
+      // This is how one promise adopts another, as when an async function returns it.
+      if (isResolver(args[0]) && isResolver(args[1])) noteWait(this as Watched);
+      isAttaching = true;
+      try {
+        return watch(base[name].apply(this, args) as object, (this as Watched)[OUTGOING]);
+      } finally {
+        isAttaching = false;
+      }
+    };
+  /** Only tasks have these. `wait` and the combinators listen through `onSettled`. */
+  const onSettled: Method = function (...args) {
+    noteWait(this as Watched);
+    return base.onSettled.apply(this, args);
+  };
+  const waitSync: Method = function (...args) {
+    const wait = noteWait(this as Watched);
+    if (wait) wait.isBlocking = true;
+    try {
+      return base.waitSync.apply(this, args);
+    } finally {
+      if (wait) wait.isBlocking = false;
+    }
+  };
+  const methods = {
+    then: attaching('then'),
+    finally: attaching('finally'),
+    ...('waitSync' in base && { continueWith: attaching('continueWith'), onSettled, waitSync }),
+  };
+  const prototype = Object.create(base) as object;
+  for (const [name, value] of Object.entries(methods)) Object.defineProperty(prototype, name, { value });
+  // `await` calls no method of a native promise, but it does read this, as do `Promise.all` and its kin.
+  return Object.defineProperty(prototype, 'constructor', {
+    get(this: Watched) {
+      noteWait(this);
+      return Promise;
+    },
+  });
+}
+
+function isResolver(fn: unknown): boolean {
+  return typeof fn === 'function' && fn.name === '' && /\{\s*\[native code\]\s*\}$/.test(String(fn));
+}

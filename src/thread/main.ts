@@ -1,4 +1,0 @@
-// The entry of the threads that a pool starts itself.
-import { serveCalls } from './thread.js';
-
-serveCalls();

@@ -1,0 +1,35 @@
+import { perThread } from '../platform/index.js';
+import { Frame } from '../wire/messages.js';
+import type { Link } from './link.js';
+import { getPump } from './pump.js';
+
+interface PostOffice {
+  /** The link to the thread that started this one. */
+  parent?: Link;
+  /** The links to the threads that this one started, by identity. */
+  readonly children: Map<number, Link>;
+  /** By topic. A reader runs inside a poll, and must not throw. */
+  readonly readers: Map<string, (letter: never) => void>;
+}
+
+export function postOffice(): PostOffice {
+  return perThread<PostOffice>('mail', () => ({ children: new Map(), readers: new Map() }));
+}
+
+/**
+ * Sends a letter to any thread on the board, by way of the threads that started the two. Letters between two threads
+ * keep their order, and one to a thread that has ended is dropped. It is for rare messages, such as asking for a link.
+ */
+export function mail(to: number, topic: string, letter: unknown, transfers: object[] = []): void {
+  const { board, identity } = getPump();
+  const { parent, children, readers } = postOffice();
+  if (to === identity) return readers.get(topic)?.(letter as never);
+  let hop = to;
+  while (hop !== 0 && !children.has(hop)) hop = board.parentOf(hop);
+  (children.get(hop) ?? parent)?.sendItems(Frame.Mail, 0, [to, topic, letter, transfers], transfers);
+}
+
+/** Takes the items of a `Mail` frame. */
+export function forwardMail(items: unknown[] | undefined): void {
+  mail(...(items as Parameters<typeof mail>));
+}

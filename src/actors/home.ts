@@ -121,7 +121,8 @@ export class Home implements Route, ShardEvents, Source {
 
   #isIdle(): boolean {
     return (
-      this.#isShut || (this.#busy.size === 0 && this.#shards.every((shard) => shard.load.isEmpty && shard.streams === 0))
+      this.#isShut ||
+      (this.#busy.size === 0 && this.#shards.every((shard) => shard.load.isEmpty && shard.streams === 0))
     );
   }
 

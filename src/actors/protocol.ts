@@ -42,7 +42,9 @@ export const Topic = { Owner: 'actors.owner', Guest: 'actors.guest', Probe: 'act
 
 /** From a guest, which is any thread but the owner that calls a system's actors. */
 export type OwnerLetter = { system: string; from: number } & (
-  { kind: 'link'; shard: number } | { kind: 'busy'; isBusy: boolean } | { kind: 'overdue'; shard: number; place: number }
+  | { kind: 'link'; shard: number }
+  | { kind: 'busy'; isBusy: boolean }
+  | { kind: 'overdue'; shard: number; place: number }
 );
 
 export type GuestNews =

@@ -37,7 +37,7 @@ async function bundle(roots, options) {
   });
   const finish = async ({ path, text }) => {
     const file = basename(path);
-    const code = await restoreConstants(restoreClassNames(text));
+    const code = await restoreConstants(restoreClassNames(toAscii(text)));
     return { file, code, entry: roots.find(({ name }) => file === `${name}.js`) };
   };
   return Promise.all(outputFiles.map(finish));
@@ -53,6 +53,11 @@ const useBrowserPlatform = {
     );
   },
 };
+
+/** esbuild leaves comments as they are, and one wide character would make V8 hold a whole file at two bytes each. */
+function toAscii(code) {
+  return code.replace(/[\u0080-\uffff]/g, (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
 
 /** esbuild writes a class that refers to itself as `var Task = class _Task`, which would show in stacks and logs. */
 function restoreClassNames(code) {

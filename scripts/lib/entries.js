@@ -9,6 +9,7 @@ export const entries = [
   { name: 'worker', source: 'src/worker.ts', specifier: 'offthread/worker', browser: true },
   { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote' },
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
+  { name: 'remote-thread', source: 'src/remote/thread.ts' },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true },
 ].filter(({ source }) => existsSync(join(root, source)));
 

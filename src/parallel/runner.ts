@@ -18,7 +18,7 @@ export interface Runner {
 }
 
 /** What `bind` hangs on each of its functions. `width` is how many calls the executor runs at once, if it knows. */
-type Each = ((...args: unknown[]) => unknown) & { width?: number; maxQueue?: number; hasTimeout: boolean };
+type Each = ((...args: unknown[]) => unknown) & { width?: number; maxQueue?: number; isPerItem?: boolean };
 
 const LOCAL_TARGET_MS = 4;
 const DISTANT_TARGET_MS = 50;
@@ -95,7 +95,7 @@ function oneByOne(fn: (item: unknown) => unknown, collect: boolean, width: numbe
 
 export function runnerOf(fn: (item: never) => unknown, collect: boolean): Runner {
   const each = Reflect.get(fn, EACH) as Each | undefined;
-  if (each && !each.hasTimeout) return chunked(each, collect);
+  if (each && !each.isPerItem) return chunked(each, collect);
   // A timeout is for one item and counts from its call, so items neither share a call nor wait in the queue.
   return oneByOne(fn as (item: unknown) => unknown, collect, each?.width);
 }

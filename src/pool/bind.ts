@@ -18,6 +18,8 @@ export interface Binder<Options> {
   readonly width?: number;
   /** How many more may wait. */
   readonly maxQueue?: number;
+  /** Whether these options, like a timeout, are meant for one item and not for a chunk. */
+  isPerItem?(options: Options | undefined): boolean;
 }
 
 export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
@@ -55,7 +57,7 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
       return Object.assign(bindFunction(binding.each, options), {
         width: binder.width,
         maxQueue: binder.maxQueue,
-        hasTimeout,
+        isPerItem: hasTimeout || binder.isPerItem?.(options),
       });
     },
   });

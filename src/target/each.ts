@@ -42,6 +42,15 @@ export function packNumbers(list: unknown[]): unknown[] | Int32Array | Float64Ar
   return packed;
 }
 
+/** The arguments of a chunk, cut to less than `share` of its items. `undefined` if it cannot be shorter. */
+export function shortenChunk(args: unknown[], share: number): unknown[] | undefined {
+  const [job, signal] = args.slice(-2) as [ChunkJob, AbortSignal];
+  const items = job.items ?? args.slice(0, -2);
+  if ('from' in items || items.length < 2) return undefined;
+  const kept = (items as unknown[]).slice(0, Math.max(1, Math.floor(items.length * share * 0.9)));
+  return job.items ? [{ ...job, items: kept }, signal] : [...kept, job, signal];
+}
+
 /** Turns a function of one item into a function of `(...items, job, signal)`. It stops early once `signal` aborts. */
 export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[]) => ChunkResult | Promise<ChunkResult> {
   return (...args) => {

@@ -1,0 +1,228 @@
+import type { JobsOptions } from 'bullmq';
+import { captureContext } from '../context/flow.js';
+import { SerializationError } from '../errors.js';
+import { shortenChunk } from '../target/each.js';
+import { onAbort, timeoutError } from '../task/abort.js';
+import { Task, type FinalStatus, type Work } from '../task/task.js';
+import { getPump } from '../transport/pump.js';
+import { FORMAT_VERSION } from '../wire/index.js';
+import type { Target } from '../wire/messages.js';
+import { MAX_NAME_LENGTH, readNews, readOutcome, type Requests, type StoredCall } from './format.js';
+import { Lent } from './lent.js';
+import { LONGEST_MS, MAX_PRIORITY, type RemoteCallOptions } from './options.js';
+import { checkSize, MAX_REASON_BYTES, readValue, sizeOf, writeArguments, writeThrown } from './payload.js';
+import type { RemoteHandle } from './task.js';
+
+/** What a call needs of the connection that carries it. */
+export interface Carrier {
+  /** The caller has aborted a signal argument, or given up. */
+  onRequest(call: RemoteCall): void;
+  onEnd(call: RemoteCall): void;
+}
+
+/** A call as it goes into the queue. */
+export interface Job {
+  readonly name: string;
+  readonly data: StoredCall;
+  readonly options: JobsOptions;
+}
+
+class CallTask extends Task<unknown> implements RemoteHandle {
+  readonly id: string;
+  /** True once stored; the error once that cannot happen. */
+  #acceptance: true | { error: unknown } | undefined;
+  #accepted: Promise<void> | undefined;
+  #answer: (() => void) | undefined;
+
+  static {
+    Object.defineProperty(this.prototype, 'constructor', { value: Promise });
+  }
+
+  constructor(work: Work, id: string) {
+    super(work);
+    this.id = id;
+  }
+
+  /** Made on demand, so that a call whose `accepted` nobody reads has only its task to reject. */
+  get accepted(): Promise<void> {
+    if (this.#accepted) return this.#accepted;
+    this.#accepted = new Promise((resolve, reject) => {
+      this.#answer = (): void => {
+        if (this.#acceptance === true) return resolve();
+        // The reader of `accepted` is told, and a cancellation is never an unhandled rejection.
+        this.observe();
+        if (this.state === 'canceled') this.#accepted?.catch(() => {});
+        reject(this.#acceptance?.error);
+      };
+    });
+    if (this.#acceptance) this.#answer?.();
+    return this.#accepted;
+  }
+
+  decideAcceptance(acceptance: true | { error: unknown }): void {
+    if (this.#acceptance) return;
+    this.#acceptance = acceptance;
+    this.#answer?.();
+  }
+}
+
+/** The caller's record of a remote call, from when it is made or attached to until its work has ended. */
+export class RemoteCall implements Work {
+  readonly id: string;
+  readonly task: CallTask;
+  readonly keep: number;
+  /** Until it is sent. An attached call never has one. */
+  job: Job | undefined;
+  carrier: Carrier | undefined;
+  isAttached = false;
+  isStored = false;
+  isRunning = false;
+  /** When to ask Redis about it next. */
+  lookAt = 0;
+  /** Whether it has requests that Redis has yet to get. */
+  hasUnsentRequests = false;
+  /** The reason, once the caller has given up. */
+  cancelReason: string | undefined;
+  #lent: Lent | undefined;
+  #cleanups: (() => void)[] | undefined;
+
+  constructor(id: string, keep: number) {
+    this.id = id;
+    this.keep = Math.ceil(Math.min(keep, LONGEST_MS));
+    this.task = new CallTask(this, id);
+  }
+
+  /** Copies the arguments and the context as they are now. Throws if they cannot cross. */
+  encode(target: Target, args: unknown[], options: RemoteCallOptions, inbox: string, maxPayload: number): void {
+    const { module = '', name, each } = target;
+    if (Math.max(module.length, name.length) > MAX_NAME_LENGTH) {
+      throw new SerializationError(`The name of a module or export may have ${MAX_NAME_LENGTH} characters at most.`);
+    }
+    const payload = this.#encodeArguments(args, each, maxPayload);
+    const lent = this.#lent;
+    const data: StoredCall = {
+      version: FORMAT_VERSION,
+      module,
+      export: name,
+      each,
+      payload,
+      signals: lent?.signals.length ? lent.reasons() : undefined,
+      progress: lent?.listeners.length ? true : undefined,
+      timeout: options.timeout === Infinity ? undefined : options.timeout,
+      inbox,
+      keep: this.keep,
+    };
+    this.job = { name: `${module}.${name}`, data, options: jobOptions(this.id, options) };
+  }
+
+  /** Listens for the caller to abort a signal argument or to give up. */
+  watch({ signal, timeout = Infinity }: RemoteCallOptions): void {
+    const onEnd = (cleanup: () => void): unknown => (this.#cleanups ??= []).push(cleanup);
+    if (signal) onEnd(onAbort(signal, () => this.task.cancel(signal.reason)));
+    for (const each of this.#lent?.signals ?? []) if (!each.aborted) onEnd(onAbort(each, () => this.#request()));
+    if (timeout === Infinity) return;
+    const { timers } = getPump();
+    const timer = timers.start(timeout, () => this.task.cancel(timeoutError(timeout)));
+    onEnd(() => timers.cancel(timer));
+  }
+
+  get requests(): Requests {
+    return this.cancelReason === undefined ? { signals: this.#lent?.reasons() } : { cancel: this.cancelReason };
+  }
+
+  hasStarted(): boolean {
+    return this.isRunning;
+  }
+
+  obstacle(): string {
+    return 'it is a remote call, whose outcome arrives through the event loop of the blocked thread';
+  }
+
+  cancel(reason: unknown): void {
+    if (this.carrier === undefined) return;
+    if (this.job !== undefined) return this.end('canceled', reason);
+    this.task.stopLater();
+    this.cancelReason = writeThrown(reason, MAX_REASON_BYTES);
+    this.#request();
+  }
+
+  onStored(): void {
+    this.isStored = true;
+    this.task.decideAcceptance(true);
+  }
+
+  onNews(text: string): void {
+    this.isRunning = true;
+    if (this.#lent === undefined || this.task.state !== undefined) return;
+    try {
+      this.#lent.deliverReports(readNews(text).reports);
+    } catch (error) {
+      this.#lent.failure ??= { error };
+    }
+  }
+
+  onOutcome(text: string): void {
+    this.onStored();
+    if (this.task.state !== undefined) return this.end('canceled', undefined);
+    const lent = this.#lent;
+    let status: FinalStatus;
+    let value: unknown;
+    try {
+      const outcome = readOutcome(text);
+      lent?.deliverReports(outcome.reports);
+      lent?.assignRefs(outcome.refs);
+      const signal = lent?.signals[outcome.signal ?? -1];
+      // The caller's own reason, not a copy, as a local call would throw.
+      value = signal?.aborted ? signal.reason : readValue(outcome.value);
+      status = outcome.status;
+      if (status === 'succeeded' && lent?.failure) throw lent.failure.error;
+    } catch (error) {
+      return this.end('faulted', error);
+    }
+    this.end(status, value);
+  }
+
+  /** The work has ended, will never start, or can no longer be followed. */
+  end(status: FinalStatus, outcome: unknown): void {
+    const { carrier, task } = this;
+    this.carrier = this.job = this.#lent = undefined;
+    for (const cleanup of this.#cleanups?.splice(0) ?? []) cleanup();
+    carrier?.onEnd(this);
+    task.settle(status, outcome);
+    if (!this.isStored) task.decideAcceptance({ error: task.outcome });
+    task.markStopped();
+  }
+
+  /** A chunk that is too large is cut short. `Parallel` sends the items that did not run in another. */
+  #encodeArguments(args: unknown[], isChunk: boolean | undefined, limit: number): string {
+    this.#lent = undefined;
+    const claim = (value: object): unknown[] | undefined => (this.#lent ??= new Lent()).claim(value, args);
+    const payload = writeArguments(captureContext(), args, { claim });
+    const fewer = isChunk && sizeOf(payload) > limit && shortenChunk(args, limit / sizeOf(payload));
+    if (fewer) return this.#encodeArguments(fewer, true, limit);
+    checkSize('The arguments take', sizeOf(payload), limit);
+    return payload;
+  }
+
+  #request(): void {
+    this.hasUnsentRequests = true;
+    this.carrier?.onRequest(this);
+  }
+}
+
+function jobOptions(id: string, { priority = 0, attempts, backoff, delay, timeout }: RemoteCallOptions): JobsOptions {
+  // BullMQ starts lower numbers first, and jobs with no number before them all: so every job has one.
+  // The outcome has a key of its own, because BullMQ's retention is one rule for all the jobs of a queue.
+  const options: JobsOptions = {
+    jobId: id,
+    priority: MAX_PRIORITY + 1 - priority,
+    removeOnComplete: true,
+    removeOnFail: true,
+  };
+  if (attempts !== undefined) options.attempts = attempts;
+  if (typeof backoff === 'number') options.backoff = Math.ceil(backoff);
+  else if (backoff !== undefined) options.backoff = { ...backoff, delay: Math.ceil(backoff.delay) };
+  if (delay) options.delay = Math.ceil(delay);
+  if (delay || timeout !== undefined) options.timestamp = Date.now();
+  return options;
+}

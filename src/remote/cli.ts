@@ -1,0 +1,59 @@
+// The offthread command.
+import { createRequire } from 'node:module';
+import { ThreadPool } from '../pool/thread-pool.js';
+import { HELP, hideCredentials, parseCommand, type Command } from './command-line.js';
+import { serve, type LogLevel, type Server } from './serve.js';
+
+async function main(): Promise<number> {
+  let command: Command;
+  let pool: ThreadPool;
+  try {
+    command = parseCommand(process.argv.slice(2), process.env);
+    if (command.name !== 'serve') {
+      const { version } = createRequire(import.meta.url)('../package.json') as { version: string };
+      process.stdout.write(command.name === 'help' ? HELP : `${version}\n`);
+      return 0;
+    }
+    pool = new ThreadPool(command.pool);
+  } catch (error) {
+    // parseArgs goes on to explain positional arguments, of which there are none to pass.
+    const message = (error as Error).message.replace(/ To specify a positional.*/s, '');
+    console.error(`offthread: ${hideCredentials(message)}\nSee offthread --help.`);
+    return 2;
+  }
+
+  const { options, closeTimeout, isVerbose } = command;
+  const log = (level: LogLevel, message: string): void => {
+    if (level === 'debug' && !isVerbose) return;
+    const stream = level === 'warn' || level === 'error' ? process.stderr : process.stdout;
+    stream.write(`${new Date().toISOString()} ${level.padEnd(5)} ${message}\n`);
+  };
+  // A closed pipe is no reason to drop running calls.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
+  let server: Server | undefined;
+  let signals = 0;
+  const signaled = new Promise<void>((resolve) => {
+    const onSignal = (): void => {
+      // Before it serves, there is nothing to finish.
+      if (server === undefined) process.exit(0);
+      if (++signals === 1) resolve();
+      else if (signals === 2) server.close({ timeout: 0 }).catch(() => {});
+      else process.exit(1);
+    };
+    process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
+  });
+  try {
+    server = await serve({ ...options, pool, log });
+    await signaled;
+    await server.close({ timeout: closeTimeout });
+    await pool.close();
+    return 0;
+  } catch (error) {
+    console.error(`offthread: ${(error as Error).message.replace(/rediss?:\S+/g, hideCredentials)}`);
+    await pool.close({ timeout: 0 }).catch(() => {});
+    return 1;
+  }
+}
+
+void main().then((code) => (process.exitCode = code));

@@ -1,0 +1,81 @@
+import { NotSupportedError } from '../errors.js';
+import { postKind, progressKind } from '../live/post.js';
+import { refKind, type LiveRef } from '../live/ref.js';
+import { liveKindOf } from '../live/session.js';
+import { signalKind } from '../live/signal.js';
+import { captureScope } from '../platform/index.js';
+import { malformed, Refusal } from '../wire/index.js';
+import { MAX_LIVE_ARGUMENTS, type Outcome } from './format.js';
+import { MAX_REASON_BYTES, readValue, writeThrown } from './payload.js';
+
+interface Listener {
+  readonly notify: (args: unknown[]) => void;
+  /** Of the last report it was given. */
+  serial: number;
+}
+
+/** The caller's side of a remote call's live arguments. `Borrowed` is the other. */
+export class Lent {
+  readonly signals: AbortSignal[] = [];
+  readonly listeners: Listener[] = [];
+  readonly #refs: LiveRef<unknown>[] = [];
+  /** An error that no one could be given, such as a throwing `progress` callback's. It faults the call. */
+  failure: { error: unknown } | undefined;
+
+  /** Gives the descriptor that is stored in the place of `value`, if that is live. */
+  claim(value: object, args: readonly unknown[]): unknown[] | undefined {
+    const kind: object | undefined = liveKindOf(value, args);
+    if (kind === undefined) return undefined;
+    if (kind === signalKind) return ['signal', enlist(this.signals, value as AbortSignal)];
+    if (kind === refKind) {
+      const reference = value as LiveRef<unknown>;
+      return ['ref', enlist(this.#refs, reference), ...(reference.isAssigned ? [reference.value] : [])];
+    }
+    if (kind === progressKind) {
+      const scope = captureScope();
+      const notify = (report: unknown[]): void => scope.run(() => (value as (...args: unknown[]) => void)(...report));
+      return ['progress', enlist(this.listeners, { notify, serial: -1 })];
+    }
+    const what = kind === postKind ? 'a post callback' : typeof value === 'function' ? 'a function' : 'a stream';
+    const remedy = typeof value === 'function' ? 'Use progress(fn), or return the data.' : 'Send its data instead.';
+    throw new Refusal(`is ${what}, which cannot cross machines. ${remedy}`, NotSupportedError);
+  }
+
+  /** For each signal, its reason if it has aborted. */
+  reasons(): (string | null)[] {
+    return this.signals.map((signal) => (signal.aborted ? writeThrown(signal.reason, MAX_REASON_BYTES) : null));
+  }
+
+  deliverReports(reports: Outcome['reports']): void {
+    this.listeners.forEach((listener, index) => {
+      const report = reports?.[index];
+      if (!report || report[0] <= listener.serial) return;
+      listener.serial = report[0];
+      this.#attempt(() => {
+        const args = readValue(report[1]);
+        if (!Array.isArray(args)) throw malformed();
+        listener.notify(args);
+      });
+    });
+  }
+
+  assignRefs(values: Outcome['refs']): void {
+    this.#refs.forEach((reference, index) => {
+      const text = values?.[index];
+      if (text) this.#attempt(() => (reference.value = readValue(text)));
+    });
+  }
+
+  #attempt(step: () => unknown): void {
+    try {
+      step();
+    } catch (error) {
+      this.failure ??= { error };
+    }
+  }
+}
+
+function enlist<T>(list: T[], item: T): number {
+  if (list.length < MAX_LIVE_ARGUMENTS) return list.push(item) - 1;
+  throw new Refusal(`is past the limit of ${MAX_LIVE_ARGUMENTS} live arguments of one kind. Make several calls.`);
+}

@@ -1,0 +1,71 @@
+import { clearInterval, setInterval, setTimeout } from 'node:timers';
+import { parseJson, readRequests } from './format.js';
+import type { ServedCall } from './served-call.js';
+import type { Store } from './store.js';
+
+/** News waits this long. That bounds the rate of reports, and a call that ends sooner costs Redis nothing more. */
+const NEWS_MS = 10;
+/** Requests are announced on a channel, which can lose them. So they are also looked for. */
+const PATROL_MS = 1000;
+
+/** The calls that a server is running. It tells their callers how they go, and them what their callers ask. */
+export class Running {
+  readonly calls = new Set<ServedCall>();
+  readonly #store: Store;
+  readonly #onError: (error: unknown) => void;
+  readonly #patrol = setInterval(() => this.checkAll(), PATROL_MS).unref();
+  #isDue = false;
+  #isExchanging = false;
+  #mustCheckAll = false;
+
+  constructor(store: Store, onError: (error: unknown) => void) {
+    this.#store = store;
+    this.#onError = onError;
+  }
+
+  /** Its first news also fetches a request that was announced while the job was on its way here. */
+  add(call: ServedCall): void {
+    this.calls.add(call);
+    this.schedule();
+  }
+
+  /** A request for `id` has been announced to every server. */
+  onAnnounced(id: string): void {
+    for (const call of this.calls) if (call.id === id) return this.checkAll();
+  }
+
+  checkAll(): void {
+    this.#mustCheckAll = true;
+    void this.#exchange();
+  }
+
+  schedule(): void {
+    if (this.#isDue) return;
+    this.#isDue = true;
+    setTimeout(() => {
+      this.#isDue = false;
+      void this.#exchange();
+    }, NEWS_MS).unref();
+  }
+
+  close(): void {
+    clearInterval(this.#patrol);
+  }
+
+  /** One at a time, so that nothing piles up while Redis is slow or away. */
+  async #exchange(): Promise<void> {
+    if (this.#isExchanging) return this.schedule();
+    const calls = [...this.calls].filter((call) => this.#mustCheckAll || call.hasNews);
+    this.#mustCheckAll = false;
+    if (calls.length === 0) return;
+    this.#isExchanging = true;
+    try {
+      const running = calls.map((call) => ({ id: call.id, inbox: call.address.inbox, news: call.takeNews() }));
+      const requests = await this.#store.report(running);
+      calls.forEach((call, index) => requests[index] && call.obey(readRequests(parseJson(requests[index]))));
+    } catch (error) {
+      this.#onError(error);
+    }
+    this.#isExchanging = false;
+  }
+}

@@ -1,0 +1,4 @@
+import { expose } from 'comlink';
+import { add, echo } from './work.js';
+
+expose({ add, echo });

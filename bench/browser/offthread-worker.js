@@ -1,0 +1,3 @@
+import { expose } from '../../dist/browser/worker.js';
+
+expose({ work: () => import('./work.js') });

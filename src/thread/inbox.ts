@@ -23,7 +23,7 @@ export class Inbox extends QueueReader implements Tap {
   #letters: Letter[] = [];
   /** The claimed call that the owner takes to be occupying this thread. */
   #current: Letter | undefined;
-  #claimedAt = 0;
+  #startedAt = 0;
   readonly #paces = new Map<number, Pace>();
   /** After a slow call, until the owner has heard of it: what was sent ahead goes back. */
   #isWary = false;
@@ -51,7 +51,7 @@ export class Inbox extends QueueReader implements Tap {
 
   override claim(): boolean {
     this.#current = this.#letters.shift();
-    this.#claimedAt = now();
+    this.#startedAt = now();
     return true;
   }
 
@@ -77,7 +77,7 @@ export class Inbox extends QueueReader implements Tap {
 
   onSend(type: FrameType, id: number): void {
     const current = this.#current;
-    if (isOutcome(type) && id === current?.id) this.#time(current, now() - this.#claimedAt);
+    if (isOutcome(type) && id === current?.id) this.#time(current, now() - this.#startedAt);
     else if (type === Frame.Spent) this.#close();
     else if (type === Frame.Exiting) {
       if (current?.hasStarted) this.#link.write(Frame.Started, current.id);
@@ -86,7 +86,10 @@ export class Inbox extends QueueReader implements Tap {
   }
 
   readonly #onStart = (letter: Letter): void => {
-    if (letter.post === Post.Registered) this.#link.sendEmpty(Frame.Started, letter.id);
+    if (letter.post !== Post.Registered) return;
+    this.#link.sendEmpty(Frame.Started, letter.id);
+    // Waking the owner may have cost this thread its core, which is no fault of the call's.
+    this.#startedAt = now();
   };
 
   /** What this writes goes out ahead of the call's outcome, in the same message. */

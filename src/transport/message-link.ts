@@ -1,3 +1,4 @@
+import { readText, writeText } from '../platform/bytes.js';
 import { openPort, type Port } from '../platform/index.js';
 import { Decoder } from '../wire/index.js';
 import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
@@ -5,14 +6,15 @@ import { Link, type Encoded, type FrameHandler } from './link.js';
 import { getPump } from './pump.js';
 import { copyWords, padded } from './ring.js';
 
-/** A frame is its type, its id, its length and a word to spare, then its bytes. */
+/** A frame is its type, its id, its length and a word of padding, then its bytes. */
 const HEADER_WORDS = 4;
 const KEPT_WORDS = 1 << 12;
-/** Moving a buffer costs more than copying a small one. */
-const LONGEST_COPY_WORDS = 1 << 10;
+/** A short message goes as a string, which costs a browser half as much as a buffer. */
+const LONGEST_TEXT_WORDS = 128;
+const SLAB_BYTES = 1 << 14;
 
 /** Frames, alone or with the items of the last one. */
-type Message = ArrayBuffer | [frames: ArrayBuffer, items: unknown[]];
+type Message = string | ArrayBuffer | [frames: ArrayBuffer, items: unknown[]];
 
 /** A message's frames, as they are read. */
 export class Batch extends Decoder {
@@ -38,6 +40,11 @@ export class MessageLink extends Link {
   #input: Batch | undefined;
   #items: unknown[] | undefined;
   #at = 0;
+  #end = 0;
+  /** Strings are unpacked one after another into this. It is never reused, as a letter may still point into it. */
+  #slab: Batch | undefined;
+  #slabUsed = 0;
+  #bytes = new Uint8Array(this.words.buffer);
 
   constructor(end: LinkEnd) {
     super(end.peer);
@@ -50,7 +57,8 @@ export class MessageLink extends Link {
     this.#used += HEADER_WORDS + (padded(length) >> 2);
     if (this.#used > this.words.length) {
       const written = this.words.subarray(0, at);
-      (this.words = new Int32Array(this.#used + at)).set(written);
+      this.#resize(this.#used + at);
+      this.words.set(written);
     }
     this.words[at] = type;
     this.words[at + 1] = id;
@@ -63,11 +71,12 @@ export class MessageLink extends Link {
     const used = this.#used;
     if (used === 0) return;
     this.#used = 0;
+    if (used <= LONGEST_TEXT_WORDS && items === undefined)
+      return this.#port.post(readText(this.#bytes, 0, used * 4, true));
     const { buffer } = this.words;
     const frames = used > KEPT_WORDS && used === this.words.length ? buffer : buffer.slice(0, used * 4);
-    if (this.words.length > KEPT_WORDS) this.words = new Int32Array(KEPT_WORDS);
-    const moved = used > LONGEST_COPY_WORDS ? [frames, ...transfers] : transfers;
-    this.#port.post(items ? [frames, items] : frames, moved.length > 0 ? moved : undefined);
+    if (this.words.length > KEPT_WORDS) this.#resize(KEPT_WORDS);
+    this.#port.post(items ? [frames, items] : frames, [frames, ...transfers]);
   }
 
   send(type: FrameType, id: number, encoder: Encoded): void {
@@ -108,13 +117,30 @@ export class MessageLink extends Link {
     this.#port.close();
   }
 
+  #resize(words: number): void {
+    this.words = new Int32Array(words);
+    this.#bytes = new Uint8Array(this.words.buffer);
+  }
+
   #open(): boolean {
     const message = this.#port.take()?.message as Message | undefined;
     if (message === undefined) return false;
+    if (typeof message === 'string') {
+      if (this.#slab === undefined || this.#slabUsed + message.length * 2 > SLAB_BYTES) {
+        this.#slab = new Batch(new ArrayBuffer(SLAB_BYTES));
+        this.#slabUsed = 0;
+      }
+      this.#input = this.#slab;
+      writeText(this.#slab.bytes, this.#slabUsed, message, true);
+      this.#at = this.#slabUsed >> 2;
+      this.#end = (this.#slabUsed += message.length * 2) >> 2;
+      return true;
+    }
     const hasItems = Array.isArray(message);
     this.#input = new Batch(hasItems ? message[0] : message);
     this.#items = hasItems ? message[1] : undefined;
     this.#at = 0;
+    this.#end = this.#input.words.length;
     return true;
   }
 
@@ -125,7 +151,7 @@ export class MessageLink extends Link {
     const start = (at + HEADER_WORDS) * 4;
     const length = words[at + 2];
     let items: unknown[] | undefined;
-    if ((this.#at = (start + padded(length)) >> 2) === words.length) {
+    if ((this.#at = (start + padded(length)) >> 2) === this.#end) {
       items = this.#items;
       this.#input = this.#items = undefined;
     }

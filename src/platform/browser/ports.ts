@@ -17,6 +17,9 @@ export interface Envelope {
   offthreadLife?: 'listening' | 'ended';
 }
 
+/** A string is quickest on its own, so it is marked instead of wrapped. */
+const MARK = '\uffff';
+
 /** Two native ends, each for `openPort` on the thread that will use it. */
 export function createChannel(): [object, object] {
   const { port1, port2 } = new MessageChannel();
@@ -28,13 +31,15 @@ export function openPort(native: object, onArrival: () => void): Port {
   const endpoint = ('postMessage' in native ? native : globalThis) as unknown as Endpoint;
   let arrived: { message: unknown }[] | undefined = [];
   endpoint.addEventListener('message', ({ data }) => {
-    const message = (data as Envelope | undefined)?.offthread;
+    const message =
+      typeof data === 'string' && data[0] === MARK ? data.slice(1) : (data as Envelope | undefined)?.offthread;
     if (message !== undefined && arrived?.push({ message })) onArrival();
   });
   endpoint.start?.();
   return {
     native,
-    post: (message, transfers) => endpoint.postMessage({ offthread: message }, transfers),
+    post: (message, transfers) =>
+      endpoint.postMessage(typeof message === 'string' ? MARK + message : { offthread: message }, transfers),
     take: () => arrived?.shift(),
     isPeerGone: () => false,
     close() {

@@ -9,10 +9,13 @@ function tellOwner(life: Envelope['offthreadLife']): void {
 /** Asks for the greeting. One that was sent unasked would be lost if the entry awaited something first. */
 export function onGreeting(start: (greeting: unknown) => void): void {
   if (!canBlock) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
-  addEventListener('message', ({ data }) => {
+  const listen = ({ data }: MessageEvent): void => {
     const greeting = (data as Envelope | undefined)?.offthreadGreeting;
-    if (greeting !== undefined) start(greeting);
-  });
+    if (greeting === undefined) return;
+    removeEventListener('message', listen);
+    start(greeting);
+  };
+  addEventListener('message', listen);
   tellOwner('listening');
 }
 

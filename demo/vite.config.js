@@ -1,0 +1,11 @@
+// With these two headers the page gets shared memory. Without them the demo runs over messages.
+const headers = {
+  'Cross-Origin-Opener-Policy': 'same-origin',
+  'Cross-Origin-Embedder-Policy': 'require-corp',
+};
+
+export default {
+  server: { headers },
+  preview: { headers },
+  worker: { format: 'es' },
+};

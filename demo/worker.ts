@@ -1,0 +1,3 @@
+import { expose } from 'offthread/worker';
+
+expose({ fractal: () => import('./fractal.js') });

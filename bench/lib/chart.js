@@ -4,7 +4,7 @@ const MARGIN = 20;
 const HEADER = 66;
 const PANEL_WIDTH = 440;
 const LABEL_WIDTH = 116;
-const BAR_WIDTH = 220;
+const BAR_WIDTH = 180;
 const LINE = 20;
 const COLORS = { own: '#0b6bcb', peer: '#8b949e', other: '#d0d7de' };
 

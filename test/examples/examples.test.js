@@ -57,6 +57,10 @@ test('tryParse and settled() agree', async () => {
   ]);
 });
 
+test('each sensor keeps its own readings', async () => {
+  assert.deepEqual(await run('6-sensors.ts'), ['kitchen: 60 readings, mean 21.0', 'cellar: 60 readings, mean 11.5']);
+});
+
 test('the server answers during CPU work, which knows its request and stops at a disconnect', async (t) => {
   const env = { ...process.env, PORT: '0' };
   const server = spawn(process.execPath, commandFor('7-http-server.ts'), {

@@ -7,6 +7,7 @@ import { Task, type FinalStatus, type Work } from '../task/task.js';
 import type { Encoded } from '../transport/link.js';
 import { holderOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
 import { padded } from '../transport/ring.js';
+import { Group } from '../transport/roster.js';
 import { Phase } from '../transport/segment.js';
 import type { Timer } from '../transport/timers.js';
 import type { Decoder, Encoder, LiveWriter } from '../wire/index.js';
@@ -110,11 +111,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     const { timers } = dispatcher.pump;
     timers.cancel(extras.timer);
     const { grace } = dispatcher.settings;
-    const overdue = (): void => {
-      dispatcher.poll();
-      if (dispatcher.calls.has(this)) dispatcher.onOverdue(place);
-    };
-    if (grace < Infinity) extras.timer = timers.start(grace, overdue);
+    if (grace < Infinity) extras.timer = timers.start(grace, () => this.#checkOverdue(place));
   }
 
   sendLive(encoder: Encoder): void {
@@ -179,6 +176,18 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     }
     extras?.markStopped?.();
     this.#dispatcher.onCountChange();
+  }
+
+  /** The thread is barred from claiming before the last look, or it could be ended under its next call. */
+  #checkOverdue(place: number): void {
+    const dispatcher = this.#dispatcher;
+    const { roster } = dispatcher;
+    const wasDismissed = roster.has(Group.Dismissed, place);
+    roster.enter(Group.Dismissed, place);
+    dispatcher.poll();
+    if (dispatcher.calls.has(this)) return dispatcher.onOverdue(place);
+    if (!wasDismissed) roster.leave(Group.Dismissed, place);
+    dispatcher.pump.board.ring(place);
   }
 
   /** Completes the task, while the work goes on. */

@@ -41,10 +41,12 @@ export class Courier extends OwnerDispatcher {
     super.recover(place, error, gone);
   }
 
-  protected override announce(segment: Segment): void {
-    if (this.#announced.has(segment)) return;
-    this.#announced.add(segment);
-    this.#reader.add(segment);
+  protected override announce(segments: readonly Segment[]): void {
+    for (const segment of segments) {
+      if (this.#announced.has(segment)) continue;
+      this.#announced.add(segment);
+      this.#reader.add(segment);
+    }
   }
 
   /** An idle thread gets the call now. Calls that go ahead wait for the next poll, to share a message. */

@@ -124,9 +124,10 @@ export class Crew {
       this.#onFrame(member, type, id);
     });
     postOffice().children.set(member.identity, member.link);
+    // Counted first: a nested caller that gets the link compares its links with this.
+    dispatcher.roster.threads = ++this.size;
     for (const other of this.members) if (other.hasJoined) connect(other, member);
     this.members = [...this.members, member];
-    dispatcher.roster.threads = ++this.size;
     if (this.#started.hasSubscribers) this.#started.publish({ threadId: member.thread.id });
     this.#onChange();
     return true;
@@ -199,7 +200,6 @@ export class Crew {
       if (link.peer !== place) link.sendThrown(gone ? Frame.Gone : Frame.Ending, place, member.explainEnd());
     }
     roster.remove(place);
-    if (!gone) roster.enter(Group.Dismissed, place);
     this.#dispatcher.recover(place, () => member.explainEnd(), gone);
     // Last, so that no new thread takes the place while calls still name it.
     if (gone) pump.board.strike(member.identity);

@@ -46,7 +46,7 @@ export abstract class Dispatcher implements Source {
   starved = 0;
   /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
   callbacks = 0;
-  protected readonly queue = new QueueWriter((segment) => this.announce(segment, this.#links()));
+  protected readonly queue = new QueueWriter((segment) => this.announce([segment], this.#links()));
   readonly #shares = new Shares(() => this.#links());
   readonly #withAhead = new Set<Call>();
   readonly #idleWaiters: (() => void)[] = [];
@@ -140,7 +140,7 @@ export abstract class Dispatcher implements Source {
     this.#shares.sendAll(link);
     for (const { id, extras } of this.#withAhead)
       for (const sent of extras?.ahead ?? []) link.send(Frame.Ahead, id, sent);
-    for (const segment of this.queue.segments) this.announce(segment, [link]);
+    this.announce(this.queue.segments, [link]);
   }
 
   hasStarted(call: Call): boolean {
@@ -198,8 +198,10 @@ export abstract class Dispatcher implements Source {
       for (const { link } of this.#peers) link.sendEmpty(Frame.Forget, call.id);
   }
 
-  protected announce({ buffer }: Segment, links: readonly Link[]): void {
-    for (const link of links) link.sendItems(Frame.Segment, 0, [buffer]);
+  /** In one frame: a thread that knew only some of them would start calls out of turn. */
+  protected announce(segments: readonly Segment[], links: readonly Link[]): void {
+    const buffers = segments.map((segment) => segment.buffer);
+    if (buffers.length > 0) for (const link of links) link.sendItems(Frame.Segment, 0, buffers);
   }
 
   /** How many more calls are accepted. */

@@ -8,11 +8,16 @@ import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Call } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 
+/** The longest a nested call waits for the owner, which may be busy, to link this thread to the others. */
+const LINK_WAIT_MS = 20;
+
 /** Makes calls from a pool thread into its own pool. They go straight to the other threads, not through the owner. */
 export class NestedDispatcher extends Dispatcher implements NestedCaller {
   readonly #host: Host;
   #isAttached = false;
+  /** To threads that have not gone, this one included. */
   #links = 0;
+  #isOwnerSlow = false;
   #isNesting = false;
 
   constructor(host: Host) {
@@ -22,10 +27,12 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
 
   connect(end: LinkEnd): void {
     this.#links++;
+    this.#isOwnerSlow = false;
     this.addLink(openLink(end));
   }
 
   disconnect(place: number, error: unknown, gone: boolean): void {
+    if (gone && this.linkTo(place)) this.#links--;
     this.recover(place, () => error, gone);
   }
 
@@ -69,11 +76,21 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
   protected onQueued(call: Call): void {
     this.#setNesting(true);
     this.#host.onNestedCall((call.shelf as Shelf).segment, call.number);
-    if (!this.roster.offer(true) && this.roster.threads < this.settings.threads) this.#host.owner.sendEmpty(Frame.Grow);
+    const { threads } = this.roster;
+    // The count matters too: a burst of calls can all be offered to one free thread, and this one is busy.
+    const isShort = (!this.roster.offer(true) || this.pending >= threads) && threads < this.settings.threads;
+    if (isShort) this.#host.owner.sendEmpty(Frame.Grow);
+    if (this.#links < threads + Number(isShort)) this.#awaitLinks(threads + Number(isShort));
   }
 
   protected idleLink(): undefined {
     return undefined;
+  }
+
+  /** A thread sees this queue only once this one has taken up a link to it, and the caller may not yield for long. */
+  #awaitLinks(count: number): void {
+    if (!receivesWhileBlocked || this.#isOwnerSlow) return;
+    this.#isOwnerSlow = !this.#host.listenToOwner(() => this.#links >= count, LINK_WAIT_MS);
   }
 
   #setNesting(isNesting: boolean): void {

@@ -57,7 +57,7 @@ export class Client implements FrameHandler {
       case Frame.Cancel:
         return this.runs.get(id)?.cancel(readThrown(input));
       case Frame.Segment:
-        return this.queue.add(new Segment(items?.[0] as SharedArrayBuffer));
+        return items?.forEach((buffer) => this.queue.add(new Segment(buffer as SharedArrayBuffer)));
       case Frame.Share:
         return void this.shares.set(id, items ? items[0] : new Callable(input.value() as Target));
       case Frame.Unshare:

@@ -106,6 +106,11 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     if (hasSharedMemory) this.owner.sendEmpty(Frame.Join);
   }
 
+  listenToOwner(isDone: () => boolean, timeoutMs: number): boolean {
+    const owner = this.#runner.clients.find((client) => !client.nested) as Client;
+    return this.#pump.sleepUntil(() => (owner.poll(), isDone()), timeoutMs);
+  }
+
   onNestedCall(segment: Segment, number: number): void {
     this.#runner.helper.remember(segment, number);
   }

@@ -20,6 +20,8 @@ export interface Host {
   errands: number;
   /** Links `caller` to this thread now, and to the others as soon as the owner has heard. */
   attach(caller: NestedCaller): void;
+  /** Blocks, reading the owner's frames and nothing else, until `isDone()` or the timeout. Returns whether it is done. */
+  listenToOwner(isDone: () => boolean, timeoutMs: number): boolean;
   /** A nested call was queued from here. */
   onNestedCall(segment: Segment, number: number): void;
   /** Whether nested calls made from here have yet to end. */

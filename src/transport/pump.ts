@@ -138,6 +138,14 @@ export class Pump {
     }
   }
 
+  /** Like `block`, but serves nothing: for a short wait where the sources' callbacks must not run. */
+  sleepUntil(isDone: () => boolean, timeoutMs: number): boolean {
+    const deadline = now() + timeoutMs;
+    while (!isDone() && now() < deadline) this.#doze(isDone, deadline - now());
+    this.wake();
+    return isDone();
+  }
+
   #receive(): boolean {
     let any = false;
     const sources = this.#sources;

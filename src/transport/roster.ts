@@ -67,12 +67,15 @@ export class Roster {
 
   /** For the owner, before the thread in `place` starts. */
   admit(place: number): void {
+    this.leave(Group.Dismissed, place);
     atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (place >> 5) + 1));
   }
 
   /** For the owner: wipes a thread's marks. It may have been woken for a call, so every other thread looks. */
   remove(place: number): void {
-    for (const group of Object.values(Group)) this.leave(group, place);
+    // Dismissed until the place is admitted again: a thread runs on for a moment after it is terminated.
+    this.enter(Group.Dismissed, place);
+    for (const group of Object.values(Group)) if (group !== Group.Dismissed) this.leave(group, place);
     for (const role of Object.values(Role)) this.resign(role, place);
     this.wakeAll();
   }

@@ -1,7 +1,7 @@
 /** What a link carries. A frame has one of these types, an id, and a value or a list of items. */
 export const Frame = {
   // Caller to thread.
-  /** A new queue segment. Items: its buffer. */
+  /** New queue segments, oldest first. Items: their buffers. */
   Segment: 2,
   /** Something queued calls refer to by this id: a target, or a value only a port can carry. */
   Share: 3,

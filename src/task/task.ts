@@ -9,7 +9,7 @@ export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'cance
 export type FinalStatus = 'succeeded' | 'faulted' | 'canceled';
 export type Settled<T> = { ok: true; value: T } | { ok: false; error: unknown };
 
-/** @internal What stands behind a task. */
+/** What stands behind a task. */
 export interface Work {
   /** Default: true. */
   hasStarted?(): boolean;

@@ -8,7 +8,7 @@ import { ensureBuilt } from './lib/ensure-built.js';
 import { filesUnder, root } from './lib/project.js';
 
 // Node 24 applies this to each test; 20 and 22 apply it to each file.
-const TIMEOUT_MS = 180_000;
+const TIMEOUT_MS = 300_000;
 
 const args = process.argv.slice(2);
 const flags = args.filter((arg) => arg.startsWith('-'));

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { build, transform } from 'esbuild';
 import { entries } from './entries.js';
@@ -22,7 +22,7 @@ export async function writeBundles(dist) {
   write(join(dist, 'browser'), await bundle(forBrowsers, options));
 }
 
-async function bundle(roots, options) {
+async function bundle(roots, { plugins = [], ...options }) {
   const { outputFiles } = await build({
     absWorkingDir: root,
     entryPoints: Object.fromEntries(roots.map(({ name, source }) => [name, source])),
@@ -33,6 +33,7 @@ async function bundle(roots, options) {
     format: 'esm',
     packages: 'external',
     logLevel: 'warning',
+    plugins: [keepChunksFew, ...plugins],
     ...options,
   });
   const finish = async ({ path, text }) => {
@@ -42,6 +43,21 @@ async function bundle(roots, options) {
   };
   return Promise.all(outputFiles.map(finish));
 }
+
+/**
+ * esbuild makes a chunk for each set of entries that share a file, and every chunk adds to a thread's start. With the
+ * other entries reaching all of the main one, a call needs three: the caller's, the thread's, and what they share.
+ */
+const keepChunksFew = {
+  name: 'few-chunks',
+  setup(bundler) {
+    const sources = entries.filter(({ onIndex }) => onIndex).map(({ source }) => join(root, source));
+    const reachIndex = `\nimport {} from ${JSON.stringify(join(root, 'src/index.ts'))};`;
+    bundler.onLoad({ filter: /\.ts$/ }, ({ path }) =>
+      sources.includes(path) ? { contents: readFileSync(path, 'utf8') + reachIndex, loader: 'ts' } : undefined,
+    );
+  },
+};
 
 const useBrowserPlatform = {
   name: 'browser-platform',

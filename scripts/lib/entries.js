@@ -2,15 +2,18 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { root } from './project.js';
 
-/** Each file in dist/ that something starts from. Those with a `specifier` can be imported by users. */
+/**
+ * Each file in dist/ that something starts from. Those with a `specifier` can be imported by users, and those
+ * `onIndex` load the main entry's chunks whole.
+ */
 export const entries = [
   { name: 'index', source: 'src/index.ts', specifier: 'offthread', browser: true },
-  { name: 'classic', source: 'src/classic/index.ts', specifier: 'offthread/classic', browser: true },
+  { name: 'classic', source: 'src/classic/index.ts', specifier: 'offthread/classic', browser: true, onIndex: true },
   { name: 'worker', source: 'src/worker.ts', specifier: 'offthread/worker', browser: true },
-  { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote' },
+  { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote', onIndex: true },
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
-  { name: 'remote-thread', source: 'src/remote/thread.ts' },
-  { name: 'cli', source: 'src/remote/cli.ts', executable: true },
+  { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
+  { name: 'cli', source: 'src/remote/cli.ts', executable: true, onIndex: true },
 ].filter(({ source }) => existsSync(join(root, source)));
 
 export const publicEntries = entries.filter(({ specifier }) => specifier);

@@ -95,9 +95,14 @@ export const refKind: LiveKind<LiveRef<unknown>, [unknown] | []> = {
   },
 
   borrow(state, line) {
-    const reference = variable(state, () => line.requireOpen('A ref'));
+    // An object can be changed in place. Sending back an untouched primitive could only undo the caller's own write.
+    let mayHaveChanged = Object(state[0]) === state[0];
+    const reference = variable(state, () => {
+      line.requireOpen('A ref');
+      mayHaveChanged = true;
+    });
     const finish = (): void => {
-      if (reference.isAssigned) line.send(ASSIGN, reference.value, 'ref.value');
+      if (mayHaveChanged) line.send(ASSIGN, reference.value, 'ref.value');
     };
     return { value: reference, end: { finish } };
   },

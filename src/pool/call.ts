@@ -69,7 +69,11 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
   limit({ signal, timeout }: CallOptions): void {
     if (signal) this.extend().unlisten = onAbort(signal, () => this.giveUp(signal.reason));
     if (timeout !== undefined && timeout < Infinity) {
-      this.extend().timer = this.#dispatcher.pump.timers.start(timeout, () => this.giveUp(timeoutError(timeout)));
+      this.extend().timer = this.#dispatcher.pump.timers.start(timeout, () => {
+        // A caller that was busy may have an answer waiting that came in time.
+        this.poll();
+        this.giveUp(timeoutError(timeout));
+      });
     }
   }
 
@@ -105,6 +109,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     const extras = this.extend();
     extras.isCanceled = true;
     this.#detach('canceled', reason);
+    if (extras.stream) this.onStarved(1);
     extras.stream?.abort(reason);
     const place = holderOf(this);
     dispatcher.linkTo(place)?.sendThrown(Frame.Cancel, this.id, reason);
@@ -204,6 +209,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     const { end } = this.#openSession().add((line) => ({ end: new StreamReceiver(line) }));
     this.extend().stream = end;
     this.#dispatcher.streams++;
+    if (this.extras?.isCanceled) this.#dispatcher.starved++;
     this.#detach('succeeded', new RemoteGenerator(end));
     this.#dispatcher.onCountChange();
   }

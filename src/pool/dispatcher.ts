@@ -42,7 +42,7 @@ export abstract class Dispatcher implements Source {
   readonly metrics = new Metrics();
   /** Calls that are now open generators. They take no place in the queue and do not keep the process alive. */
   streams = 0;
-  /** Generators whose reader is waiting. */
+  /** Generators whose reader is waiting, or that have been canceled and have yet to stop. */
   starved = 0;
   /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
   callbacks = 0;
@@ -193,6 +193,7 @@ export abstract class Dispatcher implements Source {
     const { extras } = call;
     if (extras === undefined) return;
     if (extras.stream) this.streams--;
+    if (extras.stream && extras.isCanceled) this.starved--;
     for (const share of extras.shares ?? []) share.users--;
     if (extras.ahead && this.#withAhead.delete(call))
       for (const { link } of this.#peers) link.sendEmpty(Frame.Forget, call.id);

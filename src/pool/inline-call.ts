@@ -23,6 +23,7 @@ export class InlineCall implements Work {
   readonly #cleanups: (() => void)[] = [];
   #args: unknown[] = [];
   #hasStarted = false;
+  #cancellation: { reason: unknown } | undefined;
 
   /** `hurry` tries to start the call without the event loop. */
   constructor(callable: Callable, hurry: () => void) {
@@ -77,6 +78,7 @@ export class InlineCall implements Work {
   }
 
   cancel(reason: unknown): void {
+    this.#cancellation ??= { reason };
     for (const controller of this.#controllers) controller.abort(reason);
   }
 
@@ -98,6 +100,7 @@ export class InlineCall implements Work {
     const inContext = <R>(fn: () => R): R => this.#scope.run(() => runInContext(this.#context, fn));
     try {
       for (;;) {
+        if (this.#cancellation) throw this.#cancellation.reason;
         const step = await inContext(() => generator.next());
         if (step.done) return cloneValue(step.value as unknown, 'result');
         yield cloneValue(step.value, 'item');

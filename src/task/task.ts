@@ -27,8 +27,8 @@ const PromiseBase: new <T>(
 ) => Promise<T> = Promise;
 
 // One executor for all tasks saves a closure on each call.
-let lastResolve: (value: never) => void;
-let lastReject: (error: unknown) => void;
+let lastResolve: ((value: never) => void) | undefined;
+let lastReject: ((error: unknown) => void) | undefined;
 function keepResolvers(resolve: (value: never) => void, reject: (error: unknown) => void): void {
   lastResolve = resolve;
   lastReject = reject;
@@ -77,6 +77,8 @@ export class Task<T> extends PromiseBase<T> {
   /** @internal Without `work`, only this thread's event loop can complete the task. */
   constructor(work?: Work) {
     super(keepResolvers);
+    // Left set, they would keep the last task and its value from being collected.
+    lastResolve = lastReject = undefined;
     this.#work = work;
   }
 

@@ -7,6 +7,7 @@ import { StreamSender } from '../live/stream-sender.js';
 import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
+import { getPump } from '../transport/pump.js';
 import { CallFlag, Field, SHARES_SHIFT, type Segment } from '../transport/segment.js';
 import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
 import { Frame } from '../wire/messages.js';
@@ -111,7 +112,9 @@ export class Run implements Conduit, LiveReader {
   }
 
   poll(): void {
-    this.client.poll();
+    // The news for a nested call may start further out: its caller can be on this thread, passing on an abort.
+    if (this.client.nested) getPump().refresh();
+    else this.client.poll();
   }
 
   requireReachable(): void {

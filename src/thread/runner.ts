@@ -38,6 +38,8 @@ export class Runner implements Source, Labour, RunEvents {
   isOpen = false;
   /** Whether nested calls made from here are pending. */
   isNesting = false;
+  /** How many calls may be in flight. */
+  slots: number;
   slotsUsed = 0;
   streams = 0;
   readonly #pump = getPump();
@@ -56,6 +58,7 @@ export class Runner implements Source, Labour, RunEvents {
 
   constructor(settings: ThreadSettings, roster: Roster, events: RunnerEvents) {
     this.#settings = settings;
+    this.slots = Math.min(settings.concurrency, settings.recycleCalls);
     this.#roster = roster;
     this.#events = events;
     this.#standby = new Standby(roster, this.place);
@@ -177,7 +180,7 @@ export class Runner implements Source, Labour, RunEvents {
   }
 
   #reach(blocked: boolean): number {
-    if (this.isOpen && !blocked && this.slotsUsed < this.#settings.concurrency) {
+    if (this.isOpen && !blocked && this.slotsUsed < this.slots) {
       if (!this.#roster.has(Group.Dismissed, this.place)) return Reach.All;
     }
     return this.isNesting ? Reach.Nested : Reach.None;

@@ -158,6 +158,8 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   onCallEnded(): void {
     const { recycleCalls, recycleHeapMb } = this.settings;
     this.#isWornOut ||= ++this.#calls >= recycleCalls || (recycleHeapMb < Infinity && heapUsedMb() > recycleHeapMb);
+    if (recycleCalls < Infinity)
+      this.#runner.slots = Math.max(1, Math.min(this.#runner.slots, recycleCalls - this.#calls));
     // An open generator's reader may need this thread for other calls before it reads on.
     if (!this.#isWornOut || this.#stage !== 'serving' || this.#runner.streams > 0) return;
     this.#stage = 'spent';

@@ -1,14 +1,21 @@
+import { SerializationError } from '../errors.js';
+import { isTask, type Task } from '../task/task.js';
 import { isThenable } from './callback.js';
 import type { LiveKind } from './kind.js';
+import type { Line } from './line.js';
 import { RemoteGenerator, StreamReceiver } from './stream-receiver.js';
 import { Delivery, StreamSender } from './stream-sender.js';
 
 /** An async iterable or a Node stream, pulled on demand. */
 export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
   shallow: true,
-  matches: (value) => Symbol.asyncIterator in value && !isThenable(value),
+  matches: (value) => Symbol.asyncIterator in value && (isTask(value) ? mayStream(value) : !isThenable(value)),
 
   lend(iterable, line) {
+    if (isTask(iterable)) requireStream(iterable, line);
+    // A Node stream that fails with no listener ends the process. Its iterator reports the error at the first pull.
+    const stream = iterable as { on?(event: string, listener: () => void): unknown; pipe?: unknown };
+    if (stream.pipe) stream.on?.('error', () => {});
     const onEnd = (failed: boolean, value: unknown): void => {
       if (failed) line.sendThrown(Delivery.End, value);
       else line.send(Delivery.End);
@@ -21,6 +28,21 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
     return { value: new RemoteGenerator(end), end };
   },
 };
+
+/** The call of a generator can be passed on unawaited. Until it has started, it looks like any other task. */
+function mayStream(task: Task<unknown>): boolean {
+  return task.state !== 'succeeded' || isGenerator(task.outcome);
+}
+
+function requireStream(task: Task<unknown>, line: Line): void {
+  const check = (): void => {
+    if (task.state === 'succeeded' && isGenerator(task.outcome)) return;
+    const message = 'An argument is a task that did not return a generator, and so cannot cross. Await it first.';
+    line.call.failure ??= { error: task.state === 'succeeded' ? new SerializationError(message) : task.outcome };
+  };
+  task.observe();
+  task.onSettled(check);
+}
 
 /** Whether a function's result is a generator, which is streamed rather than copied. */
 export function isGenerator(value: unknown): value is Generator | AsyncGenerator {

@@ -1,5 +1,6 @@
 import { NotSupportedError } from '../errors.js';
 import { getPump } from '../transport/pump.js';
+import type { Timer } from '../transport/timers.js';
 import type { End } from './kind.js';
 import { endedError, type Line } from './line.js';
 import { Delivery, Request } from './stream-sender.js';
@@ -31,6 +32,7 @@ export class StreamReceiver implements End {
   #owed = 0;
   #ending: { failed: boolean; value: unknown } | undefined;
   #isStopped = false;
+  #stopTimer: Timer | undefined;
 
   constructor(line: Line) {
     this.#line = line;
@@ -44,7 +46,8 @@ export class StreamReceiver implements End {
     if (op === Delivery.End || failed) {
       if (op !== Delivery.End) this.#line.send(Request.Stop);
       this.end(failed, value);
-    } else if (this.#isStopped || this.#ending) return;
+    } else if (op === Delivery.Closing) getPump().timers.cancel(this.#stopTimer);
+    else if (this.#isStopped || this.#ending) return;
     else if (op === Delivery.Weight) {
       if (this.#head < this.#items.length) this.#extraWeights.set(this.#items.length - 1, value as number);
       else this.#repay(value as number);
@@ -92,7 +95,7 @@ export class StreamReceiver implements End {
     this.#isStopped = true;
     this.#line.send(Request.Stop);
     const { timers } = getPump();
-    const timer = timers.start(STOP_WAIT_MS, () => this.end(false, undefined));
+    const timer = (this.#stopTimer ??= timers.start(STOP_WAIT_MS, () => this.end(false, undefined)));
     await this.#wait().finally(() => timers.cancel(timer));
   }
 

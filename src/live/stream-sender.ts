@@ -5,8 +5,11 @@ import type { Line } from './line.js';
 
 /** Receiver to sender. The value of `Credit` is how much more weight may be sent. */
 export const Request = { Credit: 0, Stop: 1 } as const;
-/** Sender to receiver. `Weight` follows a heavy item, and says how much more than 1 it weighed. */
-export const Delivery = { Item: 0, Weight: 1, End: 2 } as const;
+/**
+ * Sender to receiver. `Weight` follows a heavy item, and says how much more than 1 it weighed. `Closing` answers `Stop`
+ * once the iterator's cleanup has begun.
+ */
+export const Delivery = { Item: 0, Weight: 1, End: 2, Closing: 3 } as const;
 
 /** The longest a synchronous generator keeps the event loop waiting. */
 const SLICE_MS = 2;
@@ -69,7 +72,9 @@ export class StreamSender implements End {
           sliceEnd = now() + SLICE_MS;
         }
       }
-      if (this.#stopping) this.#end(false, (await this.#iterator?.return?.())?.value);
+      if (!this.#stopping) return;
+      this.#line.send(Delivery.Closing);
+      this.#end(false, (await this.#iterator?.return?.())?.value);
     } catch (error) {
       this.#end(true, error);
     } finally {

@@ -55,12 +55,14 @@ export const callbackKind: LiveKind<Callback> = {
     const { call } = line;
     /** Invocations whose promises are pending, and whether the thread awaits each. */
     const pending = new Map<number, boolean>();
+    let isAsync = (callback as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction';
 
     const follow = (invocation: number, promise: PromiseLike<unknown>): void => {
+      isAsync = true;
       pending.set(invocation, false);
       line.send(invocation * STEPS + PROMISE);
       const settle = (): void => {
-        if (pending.get(invocation)) call.debts--;
+        if (pending.get(invocation)) call.owe(-1);
         pending.delete(invocation);
       };
       Promise.resolve(promise).then(
@@ -72,7 +74,7 @@ export const callbackKind: LiveKind<Callback> = {
     const invoke = (invocation: number, args: unknown[]): void => {
       call.conduit.onCallback?.(1);
       try {
-        const result = scope.run(() => callback(...args));
+        const result = scope.run(() => line.serve(() => callback(...args), isAsync));
         if (isThenable(result)) follow(invocation, result);
         else reply(line, invocation, result);
       } catch (error) {
@@ -85,10 +87,10 @@ export const callbackKind: LiveKind<Callback> = {
     const receive = (op: number, value: unknown, failed: boolean): void => {
       const invocation = Math.floor(op / STEPS);
       if (failed) line.sendThrown(invocation * STEPS + RETURN, value);
-      else if (op % STEPS === INVOKE) invoke(invocation, value as unknown[]);
+      else if (op % STEPS === INVOKE) call.listen(() => invoke(invocation, value as unknown[]));
       else if (pending.get(invocation) === false) {
         pending.set(invocation, true);
-        call.debts++;
+        call.owe(1);
       }
     };
     return { end: { receive } };

@@ -20,7 +20,14 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
       if (failed) line.sendThrown(Delivery.End, value);
       else line.send(Delivery.End);
     };
-    return { end: new StreamSender(line, () => iterable[Symbol.asyncIterator](), onEnd) };
+    // Of all iterables, a generator is the one that runs the caller's own code.
+    const isAsync = (iterable as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncGenerator';
+    const open = (): AsyncIterator<unknown> => {
+      const iterator = iterable[Symbol.asyncIterator]();
+      const next = (): Promise<IteratorResult<unknown>> => iterator.next();
+      return { next: () => line.serve(next, isAsync), return: iterator.return?.bind(iterator) };
+    };
+    return { end: new StreamSender(line, open, onEnd) };
   },
 
   borrow(_, line) {

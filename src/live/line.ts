@@ -13,6 +13,10 @@ export interface Conduit {
   onStarved?(change: 1 | -1): void;
   /** A callback starts (1) or stops (-1) running while the thread that called it is blocked. */
   onCallback?(change: 1 | -1): void;
+  /** `debts` has become more than 0, or 0 again. */
+  onDebt?(isOwing: boolean): void;
+  /** Runs code of the caller's that the function waits for. With `isAsync`, it may go on after it has returned. */
+  serve?<R>(fn: () => R, isAsync: boolean): R;
 }
 
 /** What the lines of one call have in common. */
@@ -20,7 +24,10 @@ export interface Lines {
   readonly conduit: Conduit;
   readonly isOpen: boolean;
   /** How many things the other side awaits that only this side's event loop can deliver. */
-  debts: number;
+  readonly debts: number;
+  owe(change: 1 | -1): void;
+  /** Runs a callback. If that polls or blocks and the call ends meanwhile, its task settles only afterwards. */
+  listen(fn: () => void): void;
   /** An error that no one could be given, such as a throwing `post` callback's. It faults the call. */
   failure: { error: unknown } | undefined;
 }
@@ -58,6 +65,11 @@ export class Line {
       return false;
     };
     getPump().block(isOver, Infinity, false);
+  }
+
+  serve<R>(fn: () => R, isAsync: boolean): R {
+    const { conduit } = this.call;
+    return conduit.serve ? conduit.serve(fn, isAsync) : fn();
   }
 
   requireOpen(what: string): void {

@@ -40,16 +40,35 @@ export function progress<A extends unknown[]>(fn: (...args: A) => unknown): (...
   return brand('progress', checkFunction('The argument of progress', fn));
 }
 
-function lend(listener: Listener, line: Line): { end: End } {
+function lend(listener: Listener, line: Line, blocksWhenFull: boolean): { end: End } {
   const scope = captureScope();
-  const receive = (op: number, value: unknown, failed: boolean): void => {
-    if (op === MARK) return void line.send(MARK);
-    try {
-      if (failed) throw value;
-      scope.run(() => listener(...(value as unknown[])));
-    } catch (error) {
-      line.call.failure ??= { error };
+  const { call } = line;
+  /** A listener that polls or blocks receives later messages, which wait here for it to return. */
+  const waiting: (unknown[] | typeof MARK)[] = [];
+  let marks = 0;
+  const drain = (): void => {
+    for (let index = 0; index < waiting.length; index++) {
+      const message = waiting[index];
+      if (message === MARK) {
+        if (marks-- === MOST_MARKS && blocksWhenFull) call.conduit.onCallback?.(-1);
+        line.send(MARK);
+        continue;
+      }
+      // Lets go of the arguments.
+      waiting[index] = MARK;
+      try {
+        scope.run(() => listener(...message));
+      } catch (error) {
+        call.failure ??= { error };
+      }
     }
+    waiting.length = 0;
+  };
+  const receive = (op: number, value: unknown, failed: boolean): void => {
+    if (failed) return void (call.failure ??= { error: value });
+    // With every mark held here, the thread is as blocked as if it had called a plain callback.
+    if (op === MARK && ++marks === MOST_MARKS && blocksWhenFull) call.conduit.onCallback?.(1);
+    if (waiting.push(op === MARK ? MARK : (value as unknown[])) === 1) call.listen(drain);
   };
   return { end: { receive } };
 }
@@ -85,7 +104,7 @@ class Backlog {
 
 export const postKind: LiveKind<Listener> = {
   matches: (value) => brandOf(value) === 'post',
-  lend,
+  lend: (listener, line) => lend(listener, line, true),
   borrow(_, line) {
     const backlog = new Backlog(line, POST_WEIGHT_PER_MARK);
     const value = brand('post', (...args: unknown[]) => {
@@ -99,7 +118,7 @@ export const postKind: LiveKind<Listener> = {
 
 export const progressKind: LiveKind<Listener> = {
   matches: (value) => brandOf(value) === 'progress',
-  lend,
+  lend: (listener, line) => lend(listener, line, false),
   borrow(_, line) {
     const backlog = new Backlog(line, PROGRESS_WEIGHT_PER_MARK);
     let heldBack: unknown[] | undefined;

@@ -59,9 +59,23 @@ export class Session implements Lines {
   debts = 0;
   failure: { error: unknown } | undefined;
   readonly ends: End[] = [];
+  /** How many of the call's callbacks are on the stack, and what waits for them to return. */
+  listeners = 0;
+  afterListeners: (() => void) | undefined;
 
   constructor(conduit: Conduit) {
     this.conduit = conduit;
+  }
+
+  owe(change: 1 | -1): void {
+    this.debts += change;
+    if (this.isOpen && this.debts === Math.max(change, 0)) this.conduit.onDebt?.(change > 0);
+  }
+
+  listen(fn: () => void): void {
+    this.listeners++;
+    fn();
+    if (--this.listeners === 0) this.afterListeners?.();
   }
 
   /** Both sides give an end the same position, which names it. */

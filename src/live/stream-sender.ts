@@ -40,7 +40,7 @@ export class StreamSender implements End {
     else this.#stopping = true;
     if (this.#running || this.#ended) return;
     this.#running = true;
-    this.#line.call.debts++;
+    this.#line.call.owe(1);
     this.#scope.run(() => void this.#run());
   }
 
@@ -79,7 +79,7 @@ export class StreamSender implements End {
       this.#end(true, error);
     } finally {
       this.#running = false;
-      this.#line.call.debts--;
+      this.#line.call.owe(-1);
     }
   }
 

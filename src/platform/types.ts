@@ -50,6 +50,8 @@ export interface AsyncScope {
 export interface ContextStorage<T> {
   run<R>(value: T, fn: () => R): R;
   getStore(): T | undefined;
+  /** Ends the cost of tracking, until the next `run`. */
+  disable?(): void;
 }
 
 export type OutputStream = 'stdout' | 'stderr';

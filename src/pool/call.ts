@@ -93,6 +93,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
 
   obstacle(): string | undefined {
     if (!receivesWhileBlocked) this.#dispatcher.linkTo(holderOf(this))?.requireReachable(this.id);
+    if (this.extras?.session?.listeners) return 'the callback that is blocking belongs to it';
     if (this.extras?.session?.debts)
       return "its function awaits a callback or stream that needs this thread's event loop";
     return this.#dispatcher.obstacle(this);
@@ -140,6 +141,15 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     this.#dispatcher.callbacks += change;
   }
 
+  onDebt(isOwing: boolean): void {
+    this.#dispatcher.loans?.setOwing(this, isOwing);
+  }
+
+  serve<R>(fn: () => R, isAsync: boolean): R {
+    const { loans } = this.#dispatcher;
+    return loans ? loans.serve(this, fn, isAsync) : fn();
+  }
+
   /** A frame about this call, from the thread that has it. */
   onFrame(type: FrameType, input: Decoder): void {
     const { extras } = this;
@@ -153,11 +163,8 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     } catch (error) {
       return this.end('faulted', error);
     }
-    if (type === Frame.Result) {
-      const failure = extras?.session?.failure;
-      if (failure) this.end('faulted', failure.error);
-      else this.end('succeeded', value);
-    } else if (type === Frame.Timing) this.#dispatcher.metrics.record(extras?.sample as Sample, value as number[]);
+    if (type === Frame.Result) this.end('succeeded', value);
+    else if (type === Frame.Timing) this.#dispatcher.metrics.record(extras?.sample as Sample, value as number[]);
     else if (type === Frame.Error) this.end('faulted', value);
     else if (type === Frame.Canceled) this.end('canceled', value);
     // The caller's own reason, not a copy, as a local call would throw.
@@ -167,6 +174,11 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
   /** The work has ended, or will never start. */
   end(status: FinalStatus, outcome: unknown): void {
     const { task, extras } = this;
+    if (extras?.session) {
+      const { session } = extras;
+      if (session.listeners > 0) return void (session.afterListeners ??= this.end.bind(this, status, outcome));
+      if (session.failure && status === 'succeeded') [status, outcome] = ['faulted', session.failure.error];
+    }
     this.task = undefined;
     this.#dispatcher.release(this);
     if (extras !== undefined) {

@@ -13,6 +13,7 @@ import type { Invoke } from './bind.js';
 import { CallTable } from './call-table.js';
 import { Call } from './call.js';
 import type { CallOptions } from './executor.js';
+import type { Loans } from './loans.js';
 import { Metrics } from './metrics.js';
 import { WaitingRoom } from './room.js';
 import { Shares, type Share } from './shares.js';
@@ -46,6 +47,8 @@ export abstract class Dispatcher implements Source {
   starved = 0;
   /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
   callbacks = 0;
+  /** Only the owner needs them: a pool thread that waits runs its nested calls anyway. */
+  loans: Loans | undefined;
   protected readonly queue = new QueueWriter((segment) => this.announce([segment], this.#links()));
   readonly #shares = new Shares(() => this.#links());
   readonly #withAhead = new Set<Call>();
@@ -126,6 +129,7 @@ export abstract class Dispatcher implements Source {
   /** There may be room in the queue, or nothing left to wait for. */
   onCountChange(): void {
     this.#room?.admit();
+    this.loans?.review();
     this.#releaseIdleWaiters();
     this.pump.wake();
   }
@@ -192,6 +196,7 @@ export abstract class Dispatcher implements Source {
     this.queue.release(call);
     const { extras } = call;
     if (extras === undefined) return;
+    if (extras.session) this.loans?.forget(call);
     if (extras.stream) this.streams--;
     if (extras.stream && extras.isCanceled) this.starved--;
     for (const share of extras.shares ?? []) share.users--;
@@ -237,6 +242,7 @@ export abstract class Dispatcher implements Source {
       encoder.release();
     }
     if (options !== undefined) call.limit(options);
+    if (this.loans?.isServing) this.loans.onCall(call);
     this.metrics.onAccepted(call);
     this.onQueued(call);
     this.pump.wake();
@@ -314,6 +320,7 @@ export abstract class Dispatcher implements Source {
     this.#hasChores = false;
     this.#shares.sweep();
     this.metrics.relax();
+    this.loans?.relax();
     const count = this.metrics.counts.succeeded;
     const isFlowing = count !== this.#lastCount;
     this.#lastCount = count;

@@ -1,5 +1,5 @@
 import { ClosedError, NotSupportedError } from '../errors.js';
-import { beforeExit, receivesWhileBlocked } from '../platform/index.js';
+import { beforeExit, hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import { holderOf, phaseOf } from '../transport/queue-writer.js';
@@ -8,6 +8,7 @@ import { Phase } from '../transport/segment.js';
 import type { Call } from './call.js';
 import { Crew } from './crew.js';
 import { Dispatcher } from './dispatcher.js';
+import { Loans } from './loans.js';
 import { Stage } from './member.js';
 import type { PoolConfig } from './options.js';
 import { Shutdown } from './shutdown.js';
@@ -28,6 +29,7 @@ export class OwnerDispatcher extends Dispatcher {
     // Output that threads have sent is still written if the process exits at once.
     if (!flushesAtExit) beforeExit(() => getPump().refresh());
     flushesAtExit = true;
+    if (hasSharedMemory) this.loans = new Loans(this);
     this.crew = new Crew(config, this, () => this.#onCrewChange());
     this.crew.grow();
   }
@@ -72,9 +74,10 @@ export class OwnerDispatcher extends Dispatcher {
     }
     // A timeout ends the wait, and a running call may call back and resume the pool.
     const isPausedForGood = this.#runningAtPause && this.capacity === 0 && call.extras?.timer === undefined;
-    if ((!isPausedForGood && this.callbacks < this.settings.threads) || phaseOf(call) !== Phase.Queued)
-      return undefined;
-    return isPausedForGood ? 'the pool is paused' : 'every thread of the pool waits for the callback that is blocking';
+    const { threads, concurrency } = this.settings;
+    const isJammed = this.callbacks + (this.loans?.stalled ?? 0) / concurrency >= threads;
+    if ((!isPausedForGood && !isJammed) || phaseOf(call) !== Phase.Queued) return undefined;
+    return isPausedForGood ? 'the pool is paused' : 'every thread of the pool waits for a callback of the blocked one';
   }
 
   onPoll(): void {}

@@ -65,8 +65,8 @@ export class Client implements FrameHandler {
       case Frame.Parcel:
         return void (this.runs.has(id) && this.parcels.set(id, items as unknown[]));
       case Frame.Assign: {
-        const [buffer, number, parcel] = items as [SharedArrayBuffer, number, unknown[]];
-        this.parcels.set(id, parcel);
+        const [buffer, number, parcel] = items as [SharedArrayBuffer, number, unknown[]?];
+        if (parcel) this.parcels.set(id, parcel);
         return this.#events.onAssigned(this, new Segment(buffer), number);
       }
       default:

@@ -8,7 +8,7 @@ export const Frame = {
   Unshare: 4,
   /** What the call moves to its thread. Items: the moved things. */
   Parcel: 5,
-  /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, its parcel. */
+  /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, any parcel. */
   Assign: 6,
   /** The caller gave up on the call. Value: the reason. */
   Cancel: 7,

@@ -1,0 +1,109 @@
+import { createContextStorage, type ContextStorage } from '../platform/index.js';
+import { holderOf, phaseOf } from '../transport/queue-writer.js';
+import { Phase } from '../transport/segment.js';
+import { Frame } from '../wire/messages.js';
+import type { Call } from './call.js';
+import type { Dispatcher } from './dispatcher.js';
+
+/** The calls made by one call's callbacks. */
+interface Account {
+  readonly queued: Set<Call>;
+  borrower: Call | undefined;
+}
+
+/**
+ * A function that awaits a callback keeps its slot. If the callback awaits a call on the same, full pool, neither could
+ * finish, so the function's slot is lent to the calls that its callbacks make, one at a time.
+ */
+export class Loans {
+  /** Whether a call made now may come from a callback. */
+  isServing = false;
+  readonly #pool: Dispatcher;
+  /** Calls whose functions await something from this thread. */
+  readonly #owing = new Set<Call>();
+  readonly #accounts = new Map<Call, Account>();
+  /** The call whose callback is on the stack. */
+  #current: Call | undefined;
+  /** The same after an await. On Node 20 it slows every promise, so it is on only while `#followed` has calls. */
+  #storage: ContextStorage<Call> | undefined;
+  readonly #followed = new Set<Call>();
+
+  constructor(pool: Dispatcher) {
+    this.#pool = pool;
+  }
+
+  /** How many slots are held by functions that need this thread's event loop to go on. */
+  get stalled(): number {
+    let count = 0;
+    if (this.#owing.size === 0) return 0;
+    for (const call of this.#owing) if (call.task !== undefined) count++;
+    return count;
+  }
+
+  serve<R>(call: Call, fn: () => R, isAsync: boolean): R {
+    const outer = this.#current;
+    this.#current = call;
+    this.isServing = true;
+    try {
+      // If every slot ends up waiting, the last of their callbacks ran on a full pool. Following that one is enough.
+      if (!isAsync || this.#pool.pending < this.#pool.capacity || !this.#pool.calls.has(call)) return fn();
+      this.#followed.add(call);
+      return (this.#storage ??= createContextStorage()).run(call, fn);
+    } finally {
+      this.#current = outer;
+      this.isServing = outer !== undefined || this.#followed.size > 0;
+    }
+  }
+
+  onCall(call: Call): void {
+    const lender = this.#current ?? this.#storage?.getStore();
+    if (lender === undefined || !this.#pool.calls.has(lender)) return;
+    let account = this.#accounts.get(lender);
+    if (account === undefined) this.#accounts.set(lender, (account = { queued: new Set(), borrower: undefined }));
+    account.queued.add(call);
+    this.#lend(lender, account);
+  }
+
+  setOwing(call: Call, isOwing: boolean): void {
+    if (!isOwing) return void this.#owing.delete(call);
+    this.#owing.add(call);
+    this.review();
+  }
+
+  review(): void {
+    if (this.#accounts.size > 0) for (const [lender, account] of this.#accounts) this.#lend(lender, account);
+  }
+
+  forget(call: Call): void {
+    this.#owing.delete(call);
+    this.#accounts.delete(call);
+    this.#followed.delete(call);
+    this.isServing = this.#current !== undefined || this.#followed.size > 0;
+  }
+
+  /** Called every so often, as turning the storage off after each call would cost more than it saves. */
+  relax(): void {
+    if (this.#followed.size > 0) return;
+    this.#storage?.disable?.();
+    this.#storage = undefined;
+  }
+
+  #lend(lender: Call, account: Account): void {
+    const pool = this.#pool;
+    const { borrower, queued } = account;
+    for (const call of queued) {
+      if (call.shelf !== undefined && phaseOf(call) === Phase.Queued) {
+        const isLent = borrower !== undefined && pool.calls.has(borrower) && !borrower.extras?.stream;
+        const isNeeded = this.#owing.has(lender) && pool.pending > pool.capacity && !pool.roster.paused;
+        const link = isNeeded && !isLent && lender.task && pool.linkTo(holderOf(lender));
+        if (!link) return;
+        const { segment } = call.shelf;
+        if (segment.transitionToClaimed(call.number, link.peer)) {
+          account.borrower = call;
+          return link.sendItems(Frame.Assign, call.id, [segment.buffer, call.number]);
+        }
+      }
+      queued.delete(call);
+    }
+  }
+}

@@ -3,7 +3,7 @@ import { diagnosticChannel, now } from '../platform/index.js';
 import { createLink } from '../transport/links.js';
 import { forwardMail, postOffice } from '../transport/mail.js';
 import { Group } from '../transport/roster.js';
-import { Frame, type FrameType } from '../wire/messages.js';
+import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
 import type { Dispatcher } from './dispatcher.js';
 import { Member, Stage } from './member.js';
 import type { PoolConfig } from './options.js';
@@ -37,6 +37,8 @@ export class Crew {
   readonly #onChange: () => void;
   readonly #started = diagnosticChannel('offthread:thread:start');
   readonly #ended = diagnosticChannel('offthread:thread:end');
+  /** The thread whose link is to go to the one being started. */
+  #offering: Member | undefined;
   #failures = 0;
   #shortLives = 0;
   #retryAt = 0;
@@ -121,12 +123,12 @@ export class Crew {
     dispatcher.addLink(member.link, (type, id, input, items) => {
       if (type === Frame.Mail) return forwardMail(items);
       member.note(type, id, input);
-      this.#onFrame(member, type, id);
+      if (type === Frame.Offer) this.#place(member, items?.[0] as LinkEnd);
+      else this.#onFrame(member, type, id);
     });
     postOffice().children.set(member.identity, member.link);
-    // Counted first: a nested caller that gets the link compares its links with this.
     dispatcher.roster.threads = ++this.size;
-    for (const other of this.members) if (other.hasJoined) connect(other, member);
+    for (const other of this.members) if (other.hasJoined && other !== this.#offering) connect(other, member);
     this.members = [...this.members, member];
     if (this.#started.hasSubscribers) this.#started.publish({ threadId: member.thread.id });
     this.#onChange();
@@ -150,12 +152,38 @@ export class Crew {
         return this.#advance(member, Stage.Ending);
       case Frame.Join:
         member.hasJoined = this.isLinked = true;
-        for (const other of this.members) if (other !== member) connect(member, other);
+        for (const other of this.members) if (other !== member && !member.servers.has(other)) connect(member, other);
         return;
       case Frame.Grow:
         return this.grow(this.size + 1);
       case Frame.Overdue:
         return this.dismiss(id);
+    }
+  }
+
+  /** Gives a link that `caller` made to a thread that has none from it, starting one if need be. */
+  #place(caller: Member, end: LinkEnd): void {
+    const lacksLink = (other: Member): boolean => other !== caller && !caller.servers.has(other);
+    if (!this.members.some(lacksLink)) {
+      this.#offering = caller;
+      this.grow(this.size + 1);
+      this.#offering = undefined;
+    }
+    const thread = this.members.find(lacksLink);
+    caller.link.sendEmpty(Frame.Placed, thread?.place ?? 0);
+    if (thread) introduce(caller, thread, end);
+    // Starting one thread may have started more.
+    if (caller.hasJoined) for (const other of this.members.filter(lacksLink)) connect(caller, other);
+  }
+
+  /** Nobody is left to cancel the nested calls of a thread that has ended, so they get their grace from here. */
+  #limitOrphans(place: number): void {
+    const { roster, pump, settings } = this.#dispatcher;
+    for (const member of this.members) {
+      if (!roster.orphanGuest(member.place, place) || settings.grace === Infinity) continue;
+      pump.timers.start(settings.grace, () => {
+        if (member.stage < Stage.Leaving && roster.hasOrphan(member.place)) this.dismiss(member.place);
+      });
     }
   }
 
@@ -199,6 +227,7 @@ export class Crew {
     for (const { link } of this.isLinked ? this.members : []) {
       if (link.peer !== place) link.sendThrown(gone ? Frame.Gone : Frame.Ending, place, member.explainEnd());
     }
+    if (gone && member.hasJoined) this.#limitOrphans(place);
     roster.remove(place);
     this.#dispatcher.recover(place, () => member.explainEnd(), gone);
     // Last, so that no new thread takes the place while calls still name it.
@@ -221,6 +250,11 @@ export class Crew {
 /** Gives `caller` a link over which `thread` runs its nested calls. */
 function connect(caller: Member, thread: Member): void {
   const [callerEnd, threadEnd] = createLink(caller.place, thread.place);
-  thread.link.sendItems(Frame.Connect, caller.place, [threadEnd, false], [threadEnd.port]);
   caller.link.sendItems(Frame.Connect, thread.place, [callerEnd, true], [callerEnd.port]);
+  introduce(caller, thread, threadEnd);
+}
+
+function introduce(caller: Member, thread: Member, end: LinkEnd): void {
+  caller.servers.add(thread);
+  thread.link.sendItems(Frame.Connect, caller.place, [end, false], [end.port]);
 }

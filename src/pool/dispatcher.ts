@@ -147,6 +147,11 @@ export abstract class Dispatcher implements Source {
     this.announce(this.queue.segments, [link]);
   }
 
+  protected removeLink(link: Link): void {
+    this.#peers = this.#peers.filter((peer) => peer.link !== link);
+    link.close();
+  }
+
   hasStarted(call: Call): boolean {
     return phaseOf(call) === Phase.Started;
   }
@@ -163,10 +168,7 @@ export abstract class Dispatcher implements Source {
   recover(place: number, error: () => unknown, gone: boolean): void {
     this.poll();
     const link = this.linkTo(place);
-    if (gone) {
-      this.#peers = this.#peers.filter((peer) => peer.link !== link);
-      link?.close();
-    }
+    if (gone && link) this.removeLink(link);
     for (const call of this.calls.all()) {
       if (!this.calls.has(call) || holderOf(call) !== place) continue;
       if (call.extras?.isCanceled) {

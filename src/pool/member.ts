@@ -37,6 +37,8 @@ export class Member {
   isTearingDown = false;
   /** Whether it makes nested calls. */
   hasJoined = false;
+  /** The threads that can run them. */
+  readonly servers = new WeakSet<Member>();
   /** Whether it has answered the last probe. */
   isResponsive = true;
   /** Why the owner terminated it. */

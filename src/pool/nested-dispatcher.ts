@@ -1,6 +1,7 @@
-import { receivesWhileBlocked } from '../platform/index.js';
+import { hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
 import type { Host, NestedCaller } from '../transport/host.js';
-import { openLink } from '../transport/links.js';
+import type { Link } from '../transport/link.js';
+import { createLink, openLink } from '../transport/links.js';
 import { holderOf, phaseOf, type Shelf } from '../transport/queue-writer.js';
 import { Group } from '../transport/roster.js';
 import { Phase } from '../transport/segment.js';
@@ -8,16 +9,14 @@ import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Call } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 
-/** The longest a nested call waits for the owner, which may be busy, to link this thread to the others. */
-const LINK_WAIT_MS = 20;
-
 /** Makes calls from a pool thread into its own pool. They go straight to the other threads, not through the owner. */
 export class NestedDispatcher extends Dispatcher implements NestedCaller {
   readonly #host: Host;
   #isAttached = false;
   /** To threads that have not gone, this one included. */
   #links = 0;
-  #isOwnerSlow = false;
+  /** Links that the owner has yet to give to a thread, oldest first. */
+  readonly #offered: Link[] = [];
   #isNesting = false;
 
   constructor(host: Host) {
@@ -27,13 +26,27 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
 
   connect(end: LinkEnd): void {
     this.#links++;
-    this.#isOwnerSlow = false;
     this.addLink(openLink(end));
   }
 
   disconnect(place: number, error: unknown, gone: boolean): void {
     if (gone && this.linkTo(place)) this.#links--;
     this.recover(place, () => error, gone);
+  }
+
+  onPlaced(place: number): void {
+    const link = this.#offered.shift() as Link;
+    if (place === 0) {
+      this.#links--;
+      return this.removeLink(link);
+    }
+    link.peer = place;
+    link.ring();
+  }
+
+  override linkTo(place: number): Link | undefined {
+    if (this.#offered.length > 0) this.#host.pollOwner();
+    return super.linkTo(place);
   }
 
   onOverdue(place: number): void {
@@ -71,26 +84,37 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
     this.#isAttached = true;
     this.pump.add(this);
     this.#host.attach(this);
+    if (receivesWhileBlocked) while (this.#links < this.roster.threads) this.#offerLink();
+    if (hasSharedMemory) this.#host.owner.sendEmpty(Frame.Join);
   }
 
   protected onQueued(call: Call): void {
     this.#setNesting(true);
     this.#host.onNestedCall((call.shelf as Shelf).segment, call.number);
-    const { threads } = this.roster;
+    const isOffered = this.roster.offer(true);
+    const { threads } = this.settings;
+    // A link that the owner made for a new thread is no use until this one has taken its end.
+    if (this.#links < threads) this.#host.pollOwner();
     // The count matters too: a burst of calls can all be offered to one free thread, and this one is busy.
-    const isShort = (!this.roster.offer(true) || this.pending >= threads) && threads < this.settings.threads;
-    if (isShort) this.#host.owner.sendEmpty(Frame.Grow);
-    if (this.#links < threads + Number(isShort)) this.#awaitLinks(threads + Number(isShort));
+    const started = this.roster.threads;
+    if (started >= threads || (isOffered && this.pending < started)) return;
+    if (receivesWhileBlocked && this.#links < threads) this.#offerLink();
+    else this.#host.owner.sendEmpty(Frame.Grow);
+  }
+
+  /** Made here, so that the thread that gets it can claim calls at once, while this one computes and reads nothing. */
+  #offerLink(): void {
+    const { owner } = this.#host;
+    const [ours, theirs] = createLink(this.pump.place, owner.peer);
+    const link = openLink(ours);
+    this.#links++;
+    this.#offered.push(link);
+    this.addLink(link);
+    owner.sendItems(Frame.Offer, 0, [theirs], [theirs.port]);
   }
 
   protected idleLink(): undefined {
     return undefined;
-  }
-
-  /** A thread sees this queue only once this one has taken up a link to it, and the caller may not yield for long. */
-  #awaitLinks(count: number): void {
-    if (!receivesWhileBlocked || this.#isOwnerSlow) return;
-    this.#isOwnerSlow = !this.#host.listenToOwner(() => this.#links >= count, LINK_WAIT_MS);
   }
 
   #setNesting(isNesting: boolean): void {

@@ -10,6 +10,10 @@ const DEEPEST_STEAL = 24;
 /** How long all threads must be stuck before that counts as a deadlock and not as a result in transit. */
 const GRIDLOCK_MS = 40;
 
+/** Arguments are pushed on the stack, so a call with this many needs 128 KB of it. */
+const STACK_PROBE = 16_384;
+let ballast: undefined[] | undefined;
+
 interface OwnCall {
   readonly segment: Segment;
   readonly number: number;
@@ -70,6 +74,17 @@ export class Helper {
       return callable.resolve(this.#modules, isOwn) !== undefined && !callable.isAsync;
     } catch {
       // Running it reports the error.
+      return true;
+    }
+  }
+
+  /** Whether too little stack is left to run one more call and report on it. */
+  isOutOfStack(): boolean {
+    if (this.depth < DEEPEST_STEAL) return false;
+    try {
+      Reflect.apply(Boolean, undefined, (ballast ??= Array.from({ length: STACK_PROBE })));
+      return false;
+    } catch {
       return true;
     }
   }

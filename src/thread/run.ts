@@ -28,7 +28,7 @@ export interface RunEvents {
   onUse(from: number, to: number): void;
   /** Something changed outside a poll: a held call may be able to start, or the thread to leave. */
   onChange(): void;
-  onEnded(): void;
+  onEnded(run: Run): void;
 }
 
 /** A call that this thread has claimed, from then until its outcome is sent. */
@@ -84,6 +84,11 @@ export class Run implements Conduit, LiveReader {
     // A scope of its own, so that not even `enterWith` reaches the next call.
     else captureScope().run(() => runInContext(context, () => this.#invoke(args)));
     return true;
+  }
+
+  /** Ends a call that has not started, and will not. */
+  refuse(error: unknown): void {
+    this.#end(true, error);
   }
 
   /** Keeps a slot for a call that cannot start yet. */
@@ -216,7 +221,7 @@ export class Run implements Conduit, LiveReader {
       client.parcels.delete(id);
       this.#setUse(Use.Nothing);
     }
-    this.#thread.onEnded();
+    this.#thread.onEnded(this);
   }
 
   #sendFailure(error: unknown): void {

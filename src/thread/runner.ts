@@ -51,6 +51,8 @@ export class Runner implements Source, Labour, RunEvents {
   readonly #root: AsyncScope = captureScope();
   /** Claimed calls that wait for a module or a parcel. */
   #held: Run[] = [];
+  /** The nested call from another thread that the roster says this one is running. */
+  #guest: Run | undefined;
   #blockedWaits = 0;
   #isStarting = true;
   /** Whose claimed call begins the next batch. */
@@ -117,6 +119,7 @@ export class Runner implements Source, Labour, RunEvents {
     if (!this.isNesting) return false;
     const own = this.clients.find((client) => client.link.peer === this.place) as Client;
     own.poll();
+    if (this.helper.isOutOfStack()) return this.#refuseOwn(own);
     if (this.#held.length > 0 && this.helper.inFrame(() => this.#root.run(() => this.#retryHeld(true)))) return true;
     const call = this.helper.claimOwn(own);
     const client = call ? own : this.#claim(true);
@@ -145,7 +148,11 @@ export class Runner implements Source, Labour, RunEvents {
     this.#pump.wake();
   }
 
-  onEnded(): void {
+  onEnded(run: Run): void {
+    if (run === this.#guest) {
+      this.#guest = undefined;
+      this.#roster.clearGuest(this.place);
+    }
     this.#events.onCallEnded();
   }
 
@@ -163,7 +170,20 @@ export class Runner implements Source, Labour, RunEvents {
 
   protected start(client: Client, segment: Segment, number: number, blocked: boolean): void {
     const run = new Run(this, client, segment, number);
+    const caller = client.nested ? client.link.peer : this.place;
+    if (caller !== this.place && this.#roster.noteGuest(this.place, caller)) this.#guest = run;
     if (!run.attempt(blocked)) this.#held.push(run);
+  }
+
+  /** Overflowing the stack in the middle of our own bookkeeping could lose a call, so the recursion ends here. */
+  #refuseOwn(own: Client): boolean {
+    const call = this.helper.claimOwn(own);
+    this.helper.setStuck(call === undefined && this.#blockedWaits > 0);
+    if (call === undefined) return false;
+    const message = `Blocking waits on nested calls are ${this.helper.depth} deep, which fills the thread's stack.`;
+    const error = new RangeError(`${message} Await them instead, or raise resourceLimits.stackSizeMb.`);
+    new Run(this, own, call.segment, call.number).refuse(error);
+    return true;
   }
 
   /** Returns whether one of them is no longer held. */

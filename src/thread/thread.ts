@@ -103,12 +103,10 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     const [callerEnd, threadEnd] = createLink(place, place);
     this.serve(threadEnd);
     caller.connect(callerEnd);
-    if (hasSharedMemory) this.owner.sendEmpty(Frame.Join);
   }
 
-  listenToOwner(isDone: () => boolean, timeoutMs: number): boolean {
-    const owner = this.#runner.clients.find((client) => !client.nested) as Client;
-    return this.#pump.sleepUntil(() => (owner.poll(), isDone()), timeoutMs);
+  pollOwner(): void {
+    this.#runner.clients.at(-1)?.poll();
   }
 
   onNestedCall(segment: Segment, number: number): void {
@@ -143,6 +141,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     } else if (type === Frame.Dismiss) this.roster.enter(Group.Dismissed, this.#pump.place);
     else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
     else if (type === Frame.Mail) forwardMail(items);
+    else if (type === Frame.Placed) this.#nestedCaller?.onPlaced(id);
     else if (type === Frame.Connect) {
       const [end, isCaller] = items as [LinkEnd, boolean];
       if (isCaller) this.#nestedCaller?.connect(end);
@@ -198,11 +197,12 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   /** A canceled call does not count: the thread may end under it. */
   #hasCalls(): boolean {
     const { clients, isNesting } = this.#runner;
-    return (
-      isNesting ||
-      this.errands > 0 ||
-      clients.some((client) => [...client.runs.values()].some((run) => !run.isCanceled))
-    );
+    const { place } = this.#pump;
+    // Nor, once the grace is over, do nested calls made from here: only canceled calls would be left to wait for them.
+    const isDismissed = this.roster.has(Group.Dismissed, place);
+    const counts = ({ link, runs }: Client): boolean =>
+      !(isDismissed && link.peer === place) && [...runs.values()].some((run) => !run.isCanceled);
+    return ((isNesting || this.errands > 0) && !isDismissed) || clients.some(counts);
   }
 
   #leaveIfDone(): void {

@@ -7,6 +7,8 @@ import type { Segment } from './segment.js';
 /** A pool thread's own caller, for nested calls. */
 export interface NestedCaller {
   connect(end: LinkEnd): void;
+  /** The oldest link on offer has gone to the thread in `place`, or with 0 to none. */
+  onPlaced(place: number): void;
   /** The thread in `place` runs nothing more; `gone` once it has really ended. */
   disconnect(place: number, error: unknown, gone: boolean): void;
 }
@@ -18,10 +20,9 @@ export interface Host {
   readonly owner: Link;
   /** While it is above 0, calls from here to actors are pending, and the thread does not retire. */
   errands: number;
-  /** Links `caller` to this thread now, and to the others as soon as the owner has heard. */
+  /** Links `caller` to this thread. */
   attach(caller: NestedCaller): void;
-  /** Blocks, reading the owner's frames and nothing else, until `isDone()` or the timeout. Returns whether it is done. */
-  listenToOwner(isDone: () => boolean, timeoutMs: number): boolean;
+  pollOwner(): void;
   /** A nested call was queued from here. */
   onNestedCall(segment: Segment, number: number): void;
   /** Whether nested calls made from here have yet to end. */

@@ -27,8 +27,8 @@ export interface FrameHandler {
 
 /** An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for room. */
 export abstract class Link {
-  /** The place of the thread at the other end. */
-  readonly peer: number;
+  /** The place of the thread at the other end. A link that was offered learns it late. */
+  peer: number;
   /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
   isBehind = false;
   /** Whether the memory of a large value goes by port, which saves a copy. */

@@ -25,7 +25,10 @@ export const Group = {
   /** Must claim nothing more. */
   Dismissed: 32 + 5 * SET_WORDS,
 } as const;
-const WORDS = 32 + 6 * SET_WORDS;
+/** A word for each place: the place of another thread whose nested call it is running, 0, or `ORPHAN`. */
+const GUESTS = 32 + 6 * SET_WORDS;
+const ORPHAN = -1;
+const WORDS = GUESTS + PLACES;
 
 /** What a pool's callers and threads share besides queues: who wants work, and so whom to wake. See README.md. */
 export class Roster {
@@ -77,7 +80,26 @@ export class Roster {
     this.enter(Group.Dismissed, place);
     for (const group of Object.values(Group)) if (group !== Group.Dismissed) this.leave(group, place);
     for (const role of Object.values(Role)) this.resign(role, place);
+    this.clearGuest(place);
     this.wakeAll();
+  }
+
+  /** Returns false if the thread in `place` has a guest already. Only the outermost is noted. */
+  noteGuest(place: number, caller: number): boolean {
+    return atomics.compareExchange(this.#words, GUESTS + place, 0, caller) === 0;
+  }
+
+  clearGuest(place: number): void {
+    atomics.store(this.#words, GUESTS + place, 0);
+  }
+
+  /** For the owner, when `caller` has ended. Returns whether the thread in `place` is running a call of its. */
+  orphanGuest(place: number, caller: number): boolean {
+    return atomics.compareExchange(this.#words, GUESTS + place, caller, ORPHAN) === caller;
+  }
+
+  hasOrphan(place: number): boolean {
+    return atomics.load(this.#words, GUESTS + place) === ORPHAN;
   }
 
   enter(group: number, place: number): void {

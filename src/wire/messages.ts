@@ -74,6 +74,10 @@ export const Frame = {
   Overdue: 33,
   /** To a thread: leave without waiting for canceled calls. */
   Dismiss: 50,
+  /** To the owner: a link for nested calls, to give to a thread that lacks one. Items: the thread's end. */
+  Offer: 34,
+  /** The answer: the id is the place of the thread that got it, or 0. */
+  Placed: 35,
 
   // Within a `PieceLink`.
   /** The next frame has items, which come by port. */

@@ -151,12 +151,13 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
   }
 
   /** A frame about this call, from the thread that has it. */
-  onFrame(type: FrameType, input: Decoder): void {
+  onFrame(type: FrameType, input: Decoder, items: unknown[] | undefined): void {
     const { extras } = this;
     if (type === Frame.Live) return extras?.session?.deliver(readLiveMessage(input));
     if (type === Frame.Stream) return this.#openStream();
     if (type === Frame.Fetch) return this.#deliverParcel();
     if (type === Frame.Parked) return void (this.extend().falseStarts = 0);
+    if (type === Frame.Parcel) return this.#takeParcelBack(items as unknown[]);
     let value: unknown;
     try {
       value = input.value();
@@ -233,6 +234,13 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     link.sendItems(Frame.Parcel, this.id, extras.parcel.items, extras.parcel.transfers);
     extras.parcel = undefined;
     extras.isDelivered = true;
+  }
+
+  /** Its thread is exiting without having started the call, which can now go to another. */
+  #takeParcelBack(items: unknown[]): void {
+    const extras = this.extend();
+    extras.parcel = { items, transfers: items.filter((item) => item instanceof ArrayBuffer) };
+    extras.isDelivered = false;
   }
 
   #openSession(): Session {

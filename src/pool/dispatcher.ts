@@ -138,7 +138,7 @@ export abstract class Dispatcher implements Source {
   addLink(link: Link, onOther?: FrameHandler['onFrame']): void {
     const onFrame = (type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void => {
       if (type > Frame.Timing && type !== Frame.Parked) onOther?.(type, id, input, items);
-      else this.calls.get(id)?.onFrame(type, input);
+      else this.calls.get(id)?.onFrame(type, input, items);
     };
     this.#peers = [...this.#peers, { link, onFrame }];
     this.#shares.sendAll(link);
@@ -146,6 +146,9 @@ export abstract class Dispatcher implements Source {
       for (const sent of extras?.ahead ?? []) link.send(Frame.Ahead, id, sent);
     this.announce(this.queue.segments, [link]);
   }
+
+  /** Calls are pending, and none has succeeded for a while. */
+  protected onStall(): void {}
 
   protected removeLink(link: Link): void {
     this.#peers = this.#peers.filter((peer) => peer.link !== link);
@@ -329,6 +332,7 @@ export abstract class Dispatcher implements Source {
     if (this.pending > 0) {
       // A thread that looked free when it was woken may be busy with a timer that an earlier call left on it.
       const mayBeStranded = !isFlowing && !this.roster.paused && this.roster.count(Group.Free) > 0;
+      if (!isFlowing && !this.roster.paused) this.onStall();
       if (mayBeStranded && this.calls.all().some((call) => phaseOf(call) === Phase.Queued)) this.roster.wakeAll();
     } else if (!isFlowing) {
       this.calls.shrink();

@@ -23,6 +23,8 @@ export class OwnerDispatcher extends Dispatcher {
   /** While paused: the calls that had a thread then. */
   #runningAtPause: Call[] | undefined;
   #isListed = false;
+  /** A call that was queued at the last stall. */
+  #strandedId = -1;
 
   constructor(config: PoolConfig) {
     super(config.settings, new Roster(getPump().board));
@@ -131,6 +133,15 @@ export class OwnerDispatcher extends Dispatcher {
     // The count of pending calls misses threads that are busy with nested calls or generators.
     const isShort = !isOffered && (this.streams > 0 || crew.hasNestedCalls);
     if (isShort || this.pending > crew.size) crew.grow(crew.size + Number(isShort));
+  }
+
+  /** The count of pending calls also misses a thread that is busy with what an earlier call left on it. */
+  protected override onStall(): void {
+    const { crew } = this;
+    const mayGrow = crew.size < this.settings.threads && !crew.members.some(({ stage }) => stage === Stage.Starting);
+    const queued = mayGrow ? this.calls.all().find((call) => phaseOf(call) === Phase.Queued) : undefined;
+    if (queued?.id === this.#strandedId) crew.grow(crew.size + 1);
+    this.#strandedId = queued?.id ?? -1;
   }
 
   protected idleLink(): Link | undefined {

@@ -74,6 +74,22 @@ export class Client implements FrameHandler {
     }
   }
 
+  /** As the thread exits: gives back what was moved here for calls that have not started. */
+  returnParcels(): void {
+    for (const [id, items] of this.parcels) {
+      try {
+        this.link.sendItems(
+          Frame.Parcel,
+          id,
+          items,
+          items.filter((item) => item instanceof ArrayBuffer),
+        );
+      } catch {
+        // It holds a port or a stream, so its call faults with the thread.
+      }
+    }
+  }
+
   #onAhead(id: number, message: LiveMessage): void {
     const session = this.runs.get(id)?.session;
     if (session) session.deliver(message);

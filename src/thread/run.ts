@@ -154,6 +154,7 @@ export class Run implements Conduit, LiveReader {
     const parcel = client.parcels.get(id);
     if (parcel === undefined && !this.#hasFetched) client.link.sendEmpty(Frame.Fetch, id);
     this.#hasFetched = true;
+    client.parcels.delete(id);
     return parcel ?? null;
   }
 

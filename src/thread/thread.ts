@@ -78,6 +78,7 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
     onExit((end) => {
       // In a browser, the code that is running goes on for a while.
       this.#runner.isOpen = false;
+      for (const client of this.#runner.clients) client.returnParcels();
       if ('error' in end) this.owner.sendThrown(Frame.Uncaught, 0, end.error);
       this.owner.sendEmpty(Frame.Exiting, end.exitCode);
     });

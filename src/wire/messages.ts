@@ -6,7 +6,7 @@ export const Frame = {
   /** Something queued calls refer to by this id: a target, or a value only a port can carry. */
   Share: 3,
   Unshare: 4,
-  /** What the call moves to its thread. Items: the moved things. */
+  /** What the call moves to its thread, or back from one that exits before starting it. Items: the moved things. */
   Parcel: 5,
   /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, any parcel. */
   Assign: 6,

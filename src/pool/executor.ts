@@ -39,8 +39,30 @@ export type Bound<M, Options = CallOptions> = {
       : M[Name] extends (...args: never[]) => unknown
         ? Name
         : never
-  ]: M[Name] extends (...args: infer Args) => infer R ? BoundFunction<Args, R, Options> : never;
+  ]: BoundExport<M[Name], Options>;
 };
+
+/** Inference sees only a function's last signature, unless the pattern has more. This one has the last six. */
+type BoundExport<F, Options> = F extends {
+  (...args: infer A1): infer R1;
+  (...args: infer A2): infer R2;
+  (...args: infer A3): infer R3;
+  (...args: infer A4): infer R4;
+  (...args: infer A5): infer R5;
+  (...args: infer A6): infer R6;
+}
+  ? ((...args: A6) => R6) extends F
+    ? BoundFunction<A6, R6, Options>
+    : {
+        (...args: A1): CallTask<R1>;
+        (...args: A2): CallTask<R2>;
+        (...args: A3): CallTask<R3>;
+        (...args: A4): CallTask<R4>;
+        (...args: A5): CallTask<R5>;
+        (...args: A6): CallTask<R6>;
+        with(options: Options): BoundExport<F, Options>;
+      }
+  : never;
 
 /** What `bind` assumes without a type argument. */
 export type UntypedModule = Record<string, (...args: unknown[]) => unknown>;

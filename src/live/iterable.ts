@@ -13,9 +13,7 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
 
   lend(iterable, line) {
     if (isTask(iterable)) requireStream(iterable, line);
-    // A Node stream that fails with no listener ends the process. Its iterator reports the error at the first pull.
-    const stream = iterable as { on?(event: string, listener: () => void): unknown; pipe?: unknown };
-    if (stream.pipe) stream.on?.('error', () => {});
+    holdErrors(iterable);
     const onEnd = (failed: boolean, value: unknown): void => {
       if (failed) line.sendThrown(Delivery.End, value);
       else line.send(Delivery.End);
@@ -51,9 +49,20 @@ function requireStream(task: Task<unknown>, line: Line): void {
   task.onSettled(check);
 }
 
-/** Whether a function's result is a generator, which is streamed rather than copied. */
-export function isGenerator(value: unknown): value is Generator | AsyncGenerator {
+/** A Node stream that fails with no listener ends its thread. Its iterator reports the error at the first pull. */
+function holdErrors(stream: object): void {
+  if ('pipe' in stream) (stream as { on?(event: string, listener: () => void): unknown }).on?.('error', () => {});
+}
+
+/** Whether a function's result is a generator or an async iterable, which is streamed rather than copied. */
+export function isGenerator(value: unknown): value is Generator | AsyncIterable<unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-  return tag === 'Generator' || (Symbol.asyncIterator in value && typeof (value as AsyncGenerator).next === 'function');
+  // A web stream can be moved whole.
+  return tag === 'Generator' || (Symbol.asyncIterator in value && tag !== 'ReadableStream');
+}
+
+export function iteratorOf(result: Generator | AsyncIterable<unknown>): Iterator<unknown> | AsyncIterator<unknown> {
+  holdErrors(result);
+  return Symbol.asyncIterator in result ? result[Symbol.asyncIterator]() : result;
 }

@@ -1,6 +1,6 @@
 import { captureContext, runInContext } from '../context/flow.js';
 import { isThenable } from '../live/callback.js';
-import { isGenerator } from '../live/iterable.js';
+import { isGenerator, iteratorOf } from '../live/iterable.js';
 import { liveKindOf } from '../live/session.js';
 import { signalKind } from '../live/signal.js';
 import { captureScope } from '../platform/index.js';
@@ -91,12 +91,12 @@ export class InlineCall implements Work {
   }
 
   #succeed(result: unknown): void {
-    if (isGenerator(result)) return void this.task.settle('succeeded', this.#stream(result));
+    if (isGenerator(result)) return void this.task.settle('succeeded', this.#stream(iteratorOf(result)));
     this.task.settle('succeeded', cloneValue(result, 'result'));
     this.task.markStopped();
   }
 
-  async *#stream(generator: Generator | AsyncGenerator): AsyncGenerator<unknown, unknown> {
+  async *#stream(generator: Iterator<unknown> | AsyncIterator<unknown>): AsyncGenerator<unknown, unknown> {
     const inContext = <R>(fn: () => R): R => this.#scope.run(() => runInContext(this.#context, fn));
     try {
       for (;;) {
@@ -106,7 +106,7 @@ export class InlineCall implements Work {
         yield cloneValue(step.value, 'item');
       }
     } finally {
-      await inContext(() => generator.return(undefined));
+      await inContext(() => generator.return?.());
       this.task.markStopped();
     }
   }

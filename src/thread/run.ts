@@ -1,6 +1,6 @@
 import { isContextInUse, runInContext, type Context } from '../context/flow.js';
 import { isThenable } from '../live/callback.js';
-import { isGenerator } from '../live/iterable.js';
+import { isGenerator, iteratorOf } from '../live/iterable.js';
 import type { Conduit } from '../live/line.js';
 import { Session } from '../live/session.js';
 import { StreamSender } from '../live/stream-sender.js';
@@ -178,11 +178,17 @@ export class Run implements Conduit, LiveReader {
 
   #onReturn(result: unknown): void {
     if (!isGenerator(result)) return this.#end(false, result);
+    let iterator: ReturnType<typeof iteratorOf>;
+    try {
+      iterator = iteratorOf(result);
+    } catch (error) {
+      return this.#end(true, error);
+    }
     this.#setUse(Use.Stream);
     const { end } = this.#openSession().add((line) => ({
       end: new StreamSender(
         line,
-        () => result,
+        () => iterator,
         (failed, value) => this.#end(failed, value),
       ),
     }));

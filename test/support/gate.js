@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 const OPEN = 0;
 const ARRIVALS = 1;
-const PATIENCE_MS = 30_000;
+const PATIENCE_MS = 20_000;
 
 export const createGate = () => new Int32Array(new SharedArrayBuffer(8));
 export const arrivals = (gate) => Atomics.load(gate, ARRIVALS);

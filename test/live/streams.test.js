@@ -1,0 +1,235 @@
+import assert from 'node:assert/strict';
+import { createReadStream, statSync } from 'node:fs';
+import { Readable } from 'node:stream';
+import { after, describe, test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { post, ThreadPool } from 'offthread';
+import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
+import { poolFor, range } from '../support/pools.js';
+
+const calls = new URL('./fixtures/calls.js', import.meta.url);
+const pool = new ThreadPool({ threads: 1, grace: 50 });
+const mod = pool.bind(calls);
+after(() => pool.close({ timeout: 0 }));
+
+async function collect(items, into = []) {
+  for await (const item of items) into.push(item);
+  return into;
+}
+
+describe('a generator export', () => {
+  test('gives every item in order, and its return value', async () => {
+    assert.deepEqual(await collect(mod.count(20_000)), range(20_000));
+    assert.deepEqual(await collect(mod.count(0)), []);
+    const items = await mod.steps(1, undefined);
+    const steps = await Promise.all(range(4).map(() => items.next()));
+    assert.deepEqual(
+      steps.map(({ value, done }) => [value, done]),
+      [
+        [1, false],
+        [undefined, false],
+        ['end', true],
+        [undefined, true],
+      ],
+    );
+  });
+
+  for (const name of ['endless', 'endlessAsync']) {
+    test(`reads ahead only so far, and break runs its finally and frees the thread (${name})`, async () => {
+      const [made, closed, thread] = [createGate(), createGate(), await mod.id()];
+      for await (const item of mod[name](made, closed)) {
+        await sleep(10);
+        if (item === 2) break;
+      }
+      assert.ok(arrivals(made) < 100, `${arrivals(made)} were made`);
+      assert.deepEqual([arrivals(closed), await mod.id()], [1, thread]);
+    });
+  }
+
+  test('bounds its read-ahead by count after a fast start, and by size for large items', async () => {
+    for (const [bytes, read, most] of [
+      [0, 20_000, 1100],
+      [1 << 20, 30, 8],
+    ]) {
+      const made = createGate();
+      const items = await mod.endless(made, createGate(), bytes);
+      for (let n = 0; n < read; n++) await items.next();
+      await sleep(30);
+      assert.ok(arrivals(made) - read <= most, `${arrivals(made) - read} ahead`);
+      await items.return();
+    }
+  });
+
+  test('does not run until it is read, and does not keep its thread from other calls', async () => {
+    const made = createGate();
+    const items = await mod.endless(made, createGate());
+    assert.deepEqual([await mod.add(1, 2), arrivals(made)], [3, 0]);
+    const sums = [];
+    for await (const item of items) if (sums.push(await mod.add(item, 1)) === 3) break;
+    assert.deepEqual(sums, [1, 2, 3]);
+  });
+
+  const failures = {
+    fail: { name: 'RangeError', message: 'midway' },
+    function: { name: 'SerializationError', message: /item\.fn/ },
+    exit: { name: 'ThreadCrashedError' },
+  };
+  for (const [step, error] of Object.entries(failures)) {
+    test(`throws to its reader after the items before the failure (${step})`, async () => {
+      const seen = [];
+      await assert.rejects(collect(mod.steps(1, 2, 3, step, 4), seen), error);
+      assert.deepEqual(seen, [1, 2, 3]);
+    });
+  }
+
+  test('throws from break when its finally does, and for await refuses what is no generator', async () => {
+    await assert.rejects(async () => {
+      for await (const item of mod.failsToClose()) if (item) break;
+    }, SyntaxError);
+    await assert.rejects(collect(mod.add(1, 2)), TypeError);
+    await assert.rejects(collect(mod.absent()), { name: 'ModuleLoadError' });
+  });
+
+  test('can be canceled before, during and too late', async () => {
+    const [made, closed] = [createGate(), createGate()];
+    await assert.rejects(collect(mod.endless.with({ signal: AbortSignal.abort() })(made, closed)), {
+      name: 'AbortError',
+    });
+    const task = mod.endless(made, closed);
+    await assert.rejects(
+      async () => {
+        for await (const item of task) if (item === 5) task.cancel();
+      },
+      { name: 'AbortError' },
+    );
+    await task.stopped;
+    assert.equal(arrivals(closed), 1);
+    const finished = mod.count(2);
+    assert.deepEqual([await collect(finished), finished.cancel()], [[0, 1], false]);
+  });
+
+  test('that hangs is ended by a timeout', async () => {
+    await assert.rejects(collect(mod.steps.with({ timeout: 100 })(1, 'hang')), { name: 'TimeoutError' });
+    assert.equal(await mod.add(1, 2), 3);
+  });
+
+  test('that hangs in reading ahead does not hold up a break for good, and can still be canceled', async () => {
+    const task = mod.steps(1, 2, 3, 4, 'hang');
+    for await (const item of task) if (item === 4) break;
+    task.cancel();
+    await task.stopped;
+    assert.equal(await mod.add(1, 2), 3);
+  });
+
+  test('keeps its live arguments for as long as it runs', async () => {
+    const [controller, ticks] = [new AbortController(), []];
+    await assert.rejects(
+      async () => {
+        for await (const tick of mod.ticks(
+          controller.signal,
+          post((n) => ticks.push(n)),
+        )) {
+          if (tick === 3) controller.abort();
+        }
+      },
+      { name: 'AbortError' },
+    );
+    assert.deepEqual(ticks.slice(0, 4), [0, 1, 2, 3]);
+  });
+
+  test('can be returned from a nested call, or be a Node stream', async () => {
+    assert.deepEqual(await collect(mod.forward('count', 3)), [0, 1, 2]);
+    assert.deepEqual(await collect(mod.readable(3)), [0, 1, 2]);
+  });
+
+  test('holds up close while it is read, and is closed if it is not', async (t) => {
+    const { pool, mod } = poolFor(t, calls, { threads: 1 });
+    const [read, unread] = [await mod.count(2000), await mod.count(5)];
+    const [items] = await Promise.all([collect(read), pool.close()]);
+    assert.equal(items.length, 2000);
+    await assert.rejects(unread.next(), { name: 'ClosedError' });
+  });
+});
+
+describe('an async iterable argument', () => {
+  async function* source(count, state = {}) {
+    state.pulled = 0;
+    try {
+      while (state.pulled < count) yield ++state.pulled;
+      if (state.error) throw state.error;
+    } finally {
+      state.isClosed = true;
+    }
+  }
+
+  test('works as an argument, as an option, in a stream, and passed on to a nested call', async () => {
+    const tasks = [
+      mod.sum(source(100)),
+      mod.sumOption({ items: source(100) }),
+      mod.sumThroughStream(source(100)),
+      mod.forward('sum', source(100)),
+    ];
+    assert.deepEqual(await Promise.all(tasks), Array(4).fill(5050));
+    await assert.rejects(mod.echo([[source(1)]]), { name: 'SerializationError', message: /args\[0\]\[0\]\[0\]/ });
+  });
+
+  test('can be a Node stream or a web stream', async () => {
+    const { size } = statSync(calls);
+    assert.equal(await mod.sum(createReadStream(calls, { highWaterMark: 100 })), size);
+    assert.equal(await mod.sum(Readable.toWeb(createReadStream(calls))), size);
+  });
+
+  test('that is a stream which fails while its call is queued faults the call, not the process', async () => {
+    const gate = createGate();
+    mod.hold(gate);
+    const stream = createReadStream(new URL('./no-such-file', calls));
+    const task = mod.sum(stream);
+    await until(() => stream.closed);
+    open(gate);
+    await assert.rejects(task, { code: 'ENOENT' });
+  });
+
+  test('is pulled on demand, and closed when the function stops reading', async () => {
+    const state = {};
+    assert.equal(await mod.first(source(Infinity, state)), 1);
+    assert.deepEqual(state, { pulled: 1, isClosed: true });
+  });
+
+  test('throws its error in the function', async () => {
+    await assert.rejects(mod.sum(source(3, { error: new RangeError('dry') })), { name: 'RangeError', message: 'dry' });
+  });
+
+  test('is closed when its call is canceled or its thread dies, and untouched if the call never starts', async () => {
+    const [before, during, gate] = [{}, {}, createGate()];
+    mod.hold(gate);
+    await arrived(gate);
+    mod.sum(source(Infinity, before)).cancel();
+    const task = mod.sum(source(Infinity, during));
+    open(gate);
+    await until(() => during.pulled > 10);
+    task.cancel();
+    await until(() => during.isClosed);
+    assert.deepEqual(before, {});
+  });
+
+  test('throws a clear error when read after its call has ended', async () => {
+    await mod.keep(source(3));
+    await assert.rejects(mod.readKept(), { name: 'InvalidOperationError', message: /after its call had ended/ });
+  });
+
+  test('can be the call of a generator on the same thread, making a pipeline', async () => {
+    assert.equal(await mod.sum(mod.double(mod.count(1000))), 999_000);
+    assert.equal(await mod.sum(await mod.double(await mod.count(1000))), 999_000);
+  });
+
+  test('is not what an ordinary task is taken for', async () => {
+    await assert.rejects(mod.add(mod.add(1, 2), 3), { name: 'SerializationError', message: /args\[0\]|task/i });
+  });
+
+  test('can await calls on the pool whose only thread reads it', async () => {
+    async function* sums() {
+      for (let n = 0; n < 5; n++) yield await mod.add(n, 1);
+    }
+    assert.equal(await mod.sum(sums()), 15);
+  });
+});

@@ -20,6 +20,8 @@ export interface ShardEvents {
 /** One of a system's threads, as its owner sees it: a pool of one thread, which guests may link to as well. */
 export class Shard extends OwnerDispatcher {
   readonly load: Load = new Load(this);
+  /** An actor's calls keep their order, so none may borrow another's turn. */
+  override loans = undefined;
   readonly #index: number;
   readonly #config: ShardConfig;
   readonly #home: ShardEvents;

@@ -1,6 +1,6 @@
 import { InvalidOperationError } from '../errors.js';
 import { isThenable } from '../live/callback.js';
-import { isGenerator } from '../live/iterable.js';
+import { isGenerator, iteratorOf } from '../live/iterable.js';
 import { captureScope, type ContextStorage } from '../platform/index.js';
 import type { Modules } from '../target/modules.js';
 import { abortError } from '../task/abort.js';
@@ -141,6 +141,7 @@ export class Turn extends Job implements RunEvents {
   /** Makes each step of a generator a turn of its own, so that its reader can call the actor between two items. */
   #guard(result: unknown): unknown {
     if (!isGenerator(result)) return result;
+    const iterator = iteratorOf(result);
     const { instance } = this.actor as Actor;
     const step = (action: () => unknown): unknown =>
       this.#takeTurn(() => {
@@ -149,8 +150,8 @@ export class Turn extends Job implements RunEvents {
       });
     this.#pause();
     return {
-      next: () => step(() => result.next()),
-      return: () => step(() => result.return?.(undefined)),
+      next: () => step(() => iterator.next()),
+      return: () => step(() => iterator.return?.()),
       [Symbol.asyncIterator]() {
         return this;
       },

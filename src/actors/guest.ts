@@ -201,9 +201,9 @@ class GuestShard extends Dispatcher {
     this.#link?.ring();
   }
 
-  protected override announce(segment: Segment, links: readonly Link[]): void {
-    if (this.#forwarder) this.#forwarder.announce(segment);
-    else super.announce(segment, links);
+  protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
+    if (this.#forwarder) for (const segment of segments) this.#forwarder.announce(segment);
+    else super.announce(segments, links);
   }
 
   protected idleLink(): undefined {

@@ -109,9 +109,9 @@ export class Shard extends OwnerDispatcher {
     this.load.requireRoom(this.#config.settings.actors.address.maxPending);
   }
 
-  protected override announce(segment: Segment, links: readonly Link[]): void {
-    if (this.#forwarder) this.#forwarder.announce(segment);
-    else super.announce(segment, links);
+  protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
+    if (this.#forwarder) for (const segment of segments) this.#forwarder.announce(segment);
+    else super.announce(segments, links);
   }
 
   protected override onQueued(): void {

@@ -18,7 +18,8 @@ export async function writeBundles(dist) {
 
   if (!existsSync(browserPlatform)) return;
   const forBrowsers = entries.filter((entry) => entry.browser);
-  const options = { platform: 'browser', target: 'es2022', plugins: [useBrowserPlatform] };
+  const define = { 'globalThis.process': 'undefined' };
+  const options = { platform: 'browser', target: 'es2022', define, plugins: [useBrowserPlatform] };
   write(join(dist, 'browser'), await bundle(forBrowsers, options));
 }
 

@@ -12,6 +12,8 @@ const KEPT_WORDS = 1 << 12;
 /** A short message goes as a string, which costs a browser half as much as a buffer. */
 const LONGEST_TEXT_WORDS = 128;
 const SLAB_BYTES = 1 << 14;
+/** A reader that chased a fast writer would never return. A dead one's last words are read to the end. */
+const MOST_MESSAGES_PER_POLL = 1024;
 
 /** Frames, alone or with the items of the last one. */
 type Message = string | ArrayBuffer | [frames: ArrayBuffer, items: unknown[]];
@@ -101,8 +103,7 @@ export class MessageLink extends Link {
   ring(): void {}
 
   receive(handler: FrameHandler): boolean {
-    // A reader that chased a fast writer would never return.
-    for (let messages = 0; messages < 1024; messages++) {
+    for (let messages = 0; messages < MOST_MESSAGES_PER_POLL || this.isPeerGone(); messages++) {
       if (this.#input === undefined && !this.#open()) return messages > 0;
       while (this.#input !== undefined) this.#read(this.#input, handler);
     }

@@ -37,6 +37,8 @@ export class MessageLink extends Link {
   /** The frames that have yet to be posted. */
   words = new Int32Array(KEPT_WORDS);
   #used = 0;
+  /** A function that closes its worker goes on running, but what it returns must not race the news of the end. */
+  #hasExited = false;
   readonly #port: Port;
   /** The message that is being read, and where its next frame is. */
   #input: Batch | undefined;
@@ -82,6 +84,7 @@ export class MessageLink extends Link {
   }
 
   send(type: FrameType, id: number, encoder: Encoded): void {
+    if (this.#hasExited) return;
     this.tap?.onSend?.(type, id);
     const at = this.write(type, id, encoder.length);
     copyWords(encoder, this.words, at);
@@ -97,6 +100,7 @@ export class MessageLink extends Link {
 
   sendEmpty(type: FrameType, id = 0): void {
     this.sendItems(type, id);
+    this.#hasExited ||= type === Frame.Exiting;
   }
 
   /** A message wakes its receiver by itself. */

@@ -28,6 +28,8 @@ export class PieceLink extends RingLink {
   #next = 0;
   #hasAskedForRoom = false;
   readonly #isCutting: boolean;
+  /** A function that closes its worker goes on running, but what it returns must not race the news of the end. */
+  #hasExited = false;
 
   #handler!: FrameHandler;
   #pieces: Uint8Array[] = [];
@@ -43,6 +45,8 @@ export class PieceLink extends RingLink {
   }
 
   override send(type: FrameType, id: number, encoder: Encoded): void {
+    if (this.#hasExited) return;
+    this.#hasExited = type === Frame.Exiting;
     const { length, items } = encoder;
     const isPlain = items === undefined && length <= PIECE_BYTES && this.#backlog.length === 0;
     if (!this.#isCutting || (isPlain && this.hasRoom(length + SPARE_BYTES))) return super.send(type, id, encoder);

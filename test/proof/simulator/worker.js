@@ -76,6 +76,6 @@ while (slot > 0) {
   const { plan, birth, greeting, transfers } = receiveMessageOnPort(inboxes[slot]).message;
   life = new Life(scheduler, plan, birth);
   life.ports.push(...transfers);
-  await life.live(() => instantiate(plan, greeting).serveCalls());
+  await life.live(() => instantiate(plan, greeting).serve());
   scheduler.retire();
 }

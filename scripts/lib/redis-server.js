@@ -6,6 +6,9 @@ import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
+// A test runner ends a file that is overdue with SIGTERM, which by default skips the exit hooks below.
+process.on('SIGTERM', () => process.exit(143));
+
 export const hasRedis = () => spawnSync('redis-server', ['--version']).status === 0;
 
 /** A loopback port that nothing listens on. */

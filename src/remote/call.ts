@@ -93,7 +93,7 @@ export class RemoteCall implements Work {
   }
 
   /** Copies the arguments and the context as they are now. Throws if they cannot cross. */
-  encode(target: Target, args: unknown[], options: RemoteCallOptions, inbox: string, maxPayload: number): void {
+  encode(target: Target, args: unknown[], options: RemoteCallOptions, maxPayload: number): void {
     const { module = '', name, each } = target;
     if (Math.max(module.length, name.length) > MAX_NAME_LENGTH) {
       throw new SerializationError(`The name of a module or export may have ${MAX_NAME_LENGTH} characters at most.`);
@@ -109,7 +109,6 @@ export class RemoteCall implements Work {
       signals: lent?.signals.length ? lent.reasons() : undefined,
       progress: lent?.listeners.length ? true : undefined,
       timeout: options.timeout === Infinity ? undefined : options.timeout,
-      inbox,
       keep: this.keep,
     };
     this.job = { name: `${module}.${name}`, data, options: jobOptions(this.id, options) };

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { now } from '../platform/index.js';
@@ -28,7 +29,7 @@ export class Caller implements Carrier, Watched {
   readonly calls = new Map<string, RemoteCall>();
   hasEnded = false;
   readonly #listeners = new Set<() => void>();
-  readonly #inboxId: string;
+  readonly #inboxId: string = randomUUID();
   readonly #reconnectTimeout: number;
   readonly #client: Redis;
   readonly #store: Store;
@@ -43,8 +44,7 @@ export class Caller implements Carrier, Watched {
   #nextRoundAt = 0;
   #lastError: unknown;
 
-  constructor(config: QueueConfig, inboxId: string, reconnectTimeout: number) {
-    this.#inboxId = inboxId;
+  constructor(config: QueueConfig, reconnectTimeout: number) {
     this.#reconnectTimeout = reconnectTimeout;
     this.#watchdog = new Watchdog(this, config.connectTimeout);
     const client = (this.#client = this.#connect(config));
@@ -53,7 +53,7 @@ export class Caller implements Carrier, Watched {
     this.#queue = new (loadPeers().bullmq.Queue)(config.queue, { connection: client, prefix: config.prefix });
     // They are the client's errors over again.
     this.#queue.on('error', () => {});
-    this.#inbox = new Inbox(this.#connect(config), client, this.#store.inboxKey(inboxId), (id, kind, record) => {
+    this.#inbox = new Inbox(this.#connect(config), client, this.#store.inboxKey(this.#inboxId), (id, kind, record) => {
       if (kind === 'outcome') this.calls.get(id)?.onOutcome(record);
       else if (kind === 'news') this.calls.get(id)?.onNews(record);
     });
@@ -173,7 +173,7 @@ export class Caller implements Carrier, Watched {
     call.job = undefined;
     this.#sending++;
     try {
-      await this.#watchdog.ask(this.#queue.add(name, data, options));
+      await this.#watchdog.ask(this.#queue.add(name, { ...data, inbox: this.#inboxId }, options));
       call.lookAt = now() + LOOK_MS;
       this.#onStored(call);
     } catch (error) {

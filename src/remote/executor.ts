@@ -40,7 +40,6 @@ export class RemoteExecutor implements Executor {
   readonly #config: QueueConfig;
   readonly #defaults: DeliveryOptions & { keepResults: number };
   readonly #reconnectTimeout: number;
-  readonly #inbox: string = randomUUID();
   #caller: Caller | undefined;
   #closed: Promise<void> | undefined;
 
@@ -117,7 +116,7 @@ export class RemoteExecutor implements Executor {
   #connect(): Caller {
     if (this.#closed) throw new ClosedError('The executor has been closed and takes no more calls. Make a new one.');
     if (this.#caller?.hasEnded === false) return this.#caller;
-    return (this.#caller = new Caller(this.#config, this.#inbox, this.#reconnectTimeout));
+    return (this.#caller = new Caller(this.#config, this.#reconnectTimeout));
   }
 
   #call(target: Target, args: unknown[], given: RemoteCallOptions | undefined): RemoteTask<unknown> {
@@ -126,7 +125,7 @@ export class RemoteExecutor implements Executor {
     // Nobody can attach to one of Parallel's chunks.
     const call = new RemoteCall(randomUUID(), target.each ? Math.min(keepResults, BRIEF_KEEP_MS) : keepResults);
     try {
-      if (!signal?.aborted) call.encode(target, args, options, this.#inbox, this.#config.maxPayload);
+      if (!signal?.aborted) call.encode(target, args, options, this.#config.maxPayload);
       if (signal?.aborted) call.end('canceled', signal.reason);
       else {
         this.#connect().add(call);

@@ -133,9 +133,9 @@ export class QueueServer implements Host {
     }));
     worker.on('error', (error) => this.#complain(error));
     worker.on('stalled', (id) => this.#log('warn', `Call ${id} has lost its server, and is queued again.`));
-    // BullMQ fails such a job without handing it to #process.
-    worker.on('failed', (job) => {
-      if (!job?.deferredFailure) return;
+    // BullMQ is about to fail such a job without handing it to #process.
+    worker.on('active', (job) => {
+      if (!job.deferredFailure) return;
       const error = new ThreadCrashedError(
         `The call lost its server ${job.stalledCounter} times, past maxStalledCount. Check whether it ends the process.`,
       );

@@ -1,0 +1,7 @@
+// A bare BullMQ worker, as a process of its own.
+import { Worker } from 'bullmq';
+
+const [url, queue, concurrency] = process.argv.slice(2);
+const options = { connection: { url }, concurrency: Number(concurrency) };
+await new Worker(queue, async ({ data }) => data.a + data.b, options).waitUntilReady();
+console.log('Serving');

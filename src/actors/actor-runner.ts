@@ -6,7 +6,7 @@ import { Inbox } from '../thread/inbox.js';
 import { Runner, type RunnerEvents } from '../thread/runner.js';
 import type { Roster } from '../transport/roster.js';
 import { Field, type Segment } from '../transport/segment.js';
-import type { LinkEnd } from '../wire/messages.js';
+import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Actor, ActorEvents, Job } from './actor.js';
 import { Deadlocks, type Scene } from './deadlocks.js';
 import { Directory } from './directory.js';
@@ -34,6 +34,9 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
   #ready: Actor[] = [];
   #nextReady = 0;
   #stalled: Job[] = [];
+  /** Parked calls, until a turn has started. A thread that dies before that may do so every time, and they must fault. */
+  #unexcused: Turn[] | undefined = [];
+  #knownClients: readonly Client[] = [];
 
   constructor(settings: ShardSettings, roster: Roster, events: RunnerEvents) {
     super(settings, roster, events);
@@ -53,11 +56,27 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
   }
 
   findTurn(caller: number, id: number): Turn | undefined {
-    const run = this.clients.find(({ link }) => link.peer === caller)?.runs.get(id);
-    return (run as KeyedRun | undefined)?.turn;
+    const client = this.clients.find(({ link }) => link.peer === caller);
+    // A synchronous turn is not listed, and can only be met here if it has blocked.
+    const isIt = (job: Job | undefined): job is Turn =>
+      job instanceof Turn && job.run.client === client && job.run.id === id;
+    return (client?.runs.get(id) as KeyedRun | undefined)?.turn ?? this.blockers.find(isIt);
+  }
+
+  onParked(turn: Turn): void {
+    if (this.#unexcused) this.#unexcused.push(turn);
+    else if (turn.isParked || turn.actor?.holder === turn) turn.run.client.link.sendEmpty(Frame.Parked, turn.run.id);
+  }
+
+  onEntered(): void {
+    const turns = this.#unexcused;
+    if (turns === undefined) return;
+    this.#unexcused = undefined;
+    for (const turn of turns) this.onParked(turn);
   }
 
   override work(blocked: boolean): boolean {
+    if (this.clients !== this.#knownClients) this.#root.run(() => this.#claimFromEnded());
     const any = this.hasWork && this.blockers.length < DEEPEST_HELP && this.#root.run(() => this.#resume());
     return super.work(blocked) || any;
   }
@@ -142,6 +161,19 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
       else if (calls === undefined) this.modules.load(specifier).then(proceed, fail);
     } catch (error) {
       fail(error);
+    }
+  }
+
+  /** What a caller queued before its thread ended is still run. */
+  #claimFromEnded(): void {
+    const ended = this.#knownClients.filter((client) => !this.clients.includes(client));
+    this.#knownClients = this.clients;
+    for (const client of ended) {
+      for (const { queue } = client; queue.peek();) {
+        const { segment, number } = queue;
+        const isKnown = client.shares.has(segment.field(number, Field.Target));
+        if (queue.claim(this.place) && isKnown) this.start(client, segment, number, this.blockers.length > 0);
+      }
     }
   }
 

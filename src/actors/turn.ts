@@ -8,7 +8,6 @@ import type { Client } from '../thread/client.js';
 import { Run, type RunEvents } from '../thread/run.js';
 import type { Segment } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
-import { Frame } from '../wire/messages.js';
 import { Job, type Actor } from './actor.js';
 import type { Method, Methods } from './method.js';
 import type { ActorKey } from './protocol.js';
@@ -16,6 +15,10 @@ import type { ActorKey } from './protocol.js';
 export interface TurnEvents extends RunEvents {
   /** The job whose code is running. */
   readonly jobs: ContextStorage<Job | undefined>;
+  /** The callers whose threads live. */
+  readonly clients: readonly Client[];
+  onParked(turn: Turn): void;
+  onEntered(): void;
 }
 
 /** A run whose bytes begin with the actor's key, which is needed long before the arguments are. */
@@ -30,6 +33,15 @@ export class KeyedRun extends Run {
     const input = super.open(undefined);
     this.key = input.value() as ActorKey;
     this.#argsAt = input.at;
+  }
+
+  override cancel(reason: unknown): void {
+    if (this.session || !this.turn.isOrphan) super.cancel(reason);
+  }
+
+  override revive(descriptor: unknown[]): unknown {
+    if (this.turn.isOrphan) throw abortError();
+    return super.revive(descriptor);
   }
 
   protected override open(items: unknown[] | undefined): Decoder {
@@ -56,12 +68,12 @@ export class Turn extends Job implements RunEvents {
   readonly modules: Modules;
   readonly run: KeyedRun;
   actor: Actor | undefined = undefined;
+  hasEntered = false;
   hasEnded = false;
   readonly #thread: TurnEvents;
   #method: Method | undefined = undefined;
   /** Set while a generator's next step waits in the mailbox. */
   #step: (() => void) | undefined = undefined;
-  #hasEntered = false;
 
   constructor(thread: TurnEvents, client: Client, segment: Segment, number: number) {
     super();
@@ -71,6 +83,11 @@ export class Turn extends Job implements RunEvents {
     this.run = new KeyedRun(this, client, segment, number);
   }
 
+  /** Whether its caller's thread has ended. It still runs, unless it has live arguments. */
+  get isOrphan(): boolean {
+    return !this.#thread.clients.includes(this.run.client);
+  }
+
   /** With `isUrgent`, it starts at once if the actor is free. */
   deliver(actor: Actor, method: Method, isUrgent: boolean): void {
     this.actor = actor;
@@ -78,20 +95,22 @@ export class Turn extends Job implements RunEvents {
     actor.users++;
     if (isUrgent && actor.isFree) return actor.post(this);
     this.run.hold();
-    this.run.client.link.sendEmpty(Frame.Parked, this.run.id);
     actor.park(this);
+    this.#thread.onParked(this);
   }
 
   start(): boolean {
     const step = this.#step;
     this.#step = undefined;
     if (step) return (step(), true);
-    // Decoding the arguments runs no turn, so nothing comes between this and `enterTurn`.
+    const outer = starting;
     // eslint-disable-next-line @typescript-eslint/no-this-alias
     starting = this;
     const hasStarted = this.run.attempt(false);
-    starting = undefined;
-    return hasStarted;
+    starting = outer;
+    // What it waits for was to come from its caller.
+    if (!hasStarted && this.isOrphan) this.fail(abortError());
+    return hasStarted || this.hasEnded;
   }
 
   fail(error: unknown): void {
@@ -99,7 +118,8 @@ export class Turn extends Job implements RunEvents {
   }
 
   enter(args: unknown[]): unknown {
-    this.#hasEntered = this.isRunning = true;
+    this.hasEntered = this.isRunning = true;
+    this.#thread.onEntered();
     return this.#thread.jobs.run(this, () => {
       const actor = this.actor as Actor;
       const activation = actor.instance === undefined ? actor.activate() : undefined;
@@ -116,7 +136,7 @@ export class Turn extends Job implements RunEvents {
 
   /** The caller has given up. */
   onChange(): void {
-    if (this.#hasEntered || this.hasEnded || this.actor?.holder === this) return this.#thread.onChange();
+    if (this.hasEntered || this.hasEnded || this.actor?.holder === this) return this.#thread.onChange();
     if (this.isParked) this.actor?.unpark(this);
     this.run.attempt(false);
   }
@@ -141,6 +161,7 @@ export class Turn extends Job implements RunEvents {
   /** Makes each step of a generator a turn of its own, so that its reader can call the actor between two items. */
   #guard(result: unknown): unknown {
     if (!isGenerator(result)) return result;
+    if (this.isOrphan) return undefined;
     const iterator = iteratorOf(result);
     const { instance } = this.actor as Actor;
     const step = (action: () => unknown): unknown =>

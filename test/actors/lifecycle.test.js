@@ -70,6 +70,11 @@ test('an actor whose call crashed another thread gets the error, and can call ag
   assert.deepEqual([await a.call(b, 'add'), await b.call(a, 'add')], [1, 1]);
 });
 
+test('a module that ends every thread that loads it faults its calls', async (t) => {
+  const doomed = open(t).system.bind(fixture('doomed')).Doomed.get(1);
+  await Promise.all([doomed.ping(), doomed.ping()].map((task) => assert.rejects(task, ThreadCrashedError)));
+});
+
 test('calls fault when no thread can start', async () => {
   const system = new ActorSystem({ worker: () => assert.fail('no worker') });
   await assert.rejects(system.bind('actors').Counter.get(1).add(), {

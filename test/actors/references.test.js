@@ -36,16 +36,18 @@ test("a pool's close waits for the calls that its threads have made to actors", 
   assert.equal((await counter.read()).count, 1);
 });
 
-test("the end of a caller's thread costs an actor nothing", async (t) => {
+test("the end of a caller's thread costs an actor neither its state nor the calls in its mailbox", async (t) => {
   const { calls } = openPool(t);
   const counter = Counter.get('survivor');
   const [entered, gate] = [new ManualResetEvent(), new ManualResetEvent()];
   await calls.call(counter, 'add');
   await calls.send(counter, 'hold', entered, gate);
   await entered.wait();
+  await calls.send(counter, 'add');
+  await calls.sendCallback(counter);
   await assert.rejects(calls.crash(), ThreadCrashedError);
   gate.set();
-  assert.equal(await calls.call(counter, 'add'), 2);
+  assert.equal(await calls.call(counter, 'add'), 3);
 });
 
 test('a reference into a closed system faults its calls on every thread', async (t) => {

@@ -1,7 +1,10 @@
 export class Sensor {
+  readonly name: string;
   readonly #readings: number[] = [];
 
-  constructor(readonly name: string) {}
+  constructor(name: string) {
+    this.name = name;
+  }
 
   record(value: number): void {
     this.#readings.push(value);

@@ -19,9 +19,11 @@ export class Forwarder implements Tap {
     this.#dispatcher = dispatcher;
   }
 
-  announce(segment: Segment): void {
-    if (!this.#announced.has(segment)) this.#reader.add(segment);
-    this.#announced.add(segment);
+  announce(segments: readonly Segment[]): void {
+    for (const segment of segments) {
+      if (!this.#announced.has(segment)) this.#reader.add(segment);
+      this.#announced.add(segment);
+    }
   }
 
   connect(link: Link): void {

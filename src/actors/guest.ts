@@ -11,7 +11,6 @@ import { getPump, requireSharedMemory, type Source } from '../transport/pump.js'
 import { holderOf } from '../transport/queue-writer.js';
 import { Roster } from '../transport/roster.js';
 import type { Segment } from '../transport/segment.js';
-import type { Timer } from '../transport/timers.js';
 import type { LinkEnd } from '../wire/messages.js';
 import { Forwarder } from './forwarder.js';
 import { Load } from './load.js';
@@ -33,7 +32,7 @@ class Guest implements Route, Source {
   /** Sparse: a shard is made on first use. */
   readonly #shards: GuestShard[] = [];
   #isBusy = false;
-  #lull: Timer | undefined;
+  #isLulled = false;
 
   constructor(address: Address) {
     this.address = address;
@@ -77,9 +76,10 @@ class Guest implements Route, Source {
   }
 
   onShardIdle(): void {
-    if (!this.#isBusy) return;
-    this.#lull ??= this.#pump.timers.start(LULL_MS, () => {
-      this.#lull = undefined;
+    if (!this.#isBusy || this.#isLulled) return;
+    this.#isLulled = true;
+    this.#pump.timers.start(LULL_MS, () => {
+      this.#isLulled = false;
       if (this.#isBusy && this.#shards.every((shard) => shard.load.isEmpty)) this.#setBusy(false);
     });
   }
@@ -202,7 +202,7 @@ class GuestShard extends Dispatcher {
   }
 
   protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
-    if (this.#forwarder) for (const segment of segments) this.#forwarder.announce(segment);
+    if (this.#forwarder) this.#forwarder.announce(segments);
     else super.announce(segments, links);
   }
 

@@ -110,7 +110,7 @@ export class Shard extends OwnerDispatcher {
   }
 
   protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
-    if (this.#forwarder) for (const segment of segments) this.#forwarder.announce(segment);
+    if (this.#forwarder) this.#forwarder.announce(segments);
     else super.announce(segments, links);
   }
 

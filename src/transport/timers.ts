@@ -60,7 +60,7 @@ export class Timers {
     if (due >= this.#nativeDue) return;
     this.#cancelNative?.();
     this.#nativeDue = due;
-    this.#cancelNative = startNativeTimer(this.#onNative, Math.ceil(due - now()));
+    this.#cancelNative = startNativeTimer(this.#onNative, Math.max(0, Math.ceil(due - now())));
   }
 
   readonly #onNative = (): void => {

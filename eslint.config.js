@@ -24,7 +24,7 @@ export default defineConfig(
     rules: { 'offthread/import-direction': 'error' },
   },
   { files: ['**/*.cjs', '**/*.cts'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
-  { files: ['**/browser/**', '**/browser*'], languageOptions: { globals: globals.browser } },
+  { files: ['**/browser/**', '**/browser*.{js,ts}'], languageOptions: { globals: globals.browser } },
   // Tests send arrays with holes on purpose.
   { files: ['test/**'], rules: { 'no-sparse-arrays': 'off' } },
 );

@@ -109,7 +109,7 @@ export class Caller implements Carrier, Watched {
     this.hasEnded = true;
     this.#watchdog.stop();
     this.#inbox.close();
-    this.#queue.close().catch(() => {});
+    // The queue holds nothing but this client. Closed while it connects, BullMQ 5 would throw where nobody can catch.
     this.#client.disconnect();
     for (const call of this.calls.values()) call.end(status, outcomeOf(call));
     this.#announce();

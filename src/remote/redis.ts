@@ -24,6 +24,14 @@ const PREFERRED: RedisOptions = {
 
 /** Opens a connection of our own. A client that the user gave is only copied, and stays theirs to close. */
 export function connect(connection: object): Redis {
+  const client = createClient(connection);
+  // ioredis hears only a socket's first error. A TLS handshake that is cut short has two, and would end the process.
+  return client.on('error', () => {
+    if (client.stream?.listenerCount('error') === 0) client.stream.on('error', () => {});
+  });
+}
+
+function createClient(connection: object): Redis {
   if ('duplicate' in connection) {
     const given = connection as Redis;
     if (!given.isCluster) return given.duplicate(REQUIRED);

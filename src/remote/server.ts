@@ -56,18 +56,20 @@ export class QueueServer implements Host {
     this.#pool = pool;
     this.#ownsPool = ownsPool;
     this.#client = connect(config.connection);
-    this.#subscriber = connect(config.connection).on('error', () => {});
+    this.#subscriber = connect(config.connection);
     this.#store = new Store(this.#client, config);
     this.#running = new Running(this.#store, (error) => this.#complain(error));
   }
 
   async start(): Promise<void> {
+    const refusal = new AbortController();
     try {
       const loads = [...this.modules.values()].map((specifier) => this.thread.load(specifier));
-      await Promise.all([this.#connect(), ...loads]);
+      await Promise.all([this.#connect(refusal), ...loads]);
       await this.#pool.warm();
-      this.#startWorker();
+      await this.#answers(this.#startWorker().waitUntilReady());
     } catch (error) {
+      refusal.abort();
       await (this.#closed = this.#release());
       throw error;
     }
@@ -91,10 +93,9 @@ export class QueueServer implements Host {
     return this.#pool.threads * this.#pool.concurrency;
   }
 
-  async #connect(): Promise<void> {
+  async #connect(refusal: AbortController): Promise<void> {
     const client = this.#client;
     const { connectTimeout } = this.#config;
-    const refusal = new AbortController();
     let lastError: unknown;
     const refuse = (error: unknown): void => refusal.abort(unreachable(client, error));
     client.on('error', (error) => (isRefusal((lastError = error)) ? refuse(error) : undefined));
@@ -110,7 +111,7 @@ export class QueueServer implements Host {
     this.#subscriber.subscribe(this.#store.channel).catch((error: unknown) => this.#complain(error));
   }
 
-  #startWorker(): void {
+  #startWorker(): Worker {
     class TolerantWorker extends loadPeers().bullmq.Worker {
       /** BullMQ throws at data that is not JSON, and the job would then stall for ever instead of failing. */
       protected override createJob(json: JobJson, id: string): Job {
@@ -142,6 +143,7 @@ export class QueueServer implements Host {
       this.#finish(job, ending('faulted', error));
       this.#log('warn', `Call ${job.id} of ${job.name} faulted. ${error.message}`);
     });
+    return worker;
   }
 
   async #process(job: Job, token: string | undefined): Promise<void> {
@@ -212,8 +214,13 @@ export class QueueServer implements Host {
 
   async #roundTrip(): Promise<boolean> {
     await nextTurn();
-    const ping = (fire: () => void): (() => void) => (this.#client.ping().then(fire, fire), () => {});
-    return waitUntil(ping, { timeout: this.#config.connectTimeout });
+    return this.#answers(this.#client.ping());
+  }
+
+  /** Whether `command` settles, either way, in time. */
+  #answers(command: Promise<unknown>): Promise<boolean> {
+    const subscribe = (fire: () => void): (() => void) => (command.then(fire, fire), () => {});
+    return waitUntil(subscribe, { timeout: this.#config.connectTimeout });
   }
 
   async #release(): Promise<void> {

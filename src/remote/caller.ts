@@ -6,7 +6,7 @@ import type { FinalStatus } from '../task/task.js';
 import type { Carrier, Job, RemoteCall } from './call.js';
 import { CallLostError, ConnectionError } from './errors.js';
 import { writeRecord } from './format.js';
-import { Inbox } from './inbox.js';
+import { Inbox, type Addressee } from './inbox.js';
 import type { QueueConfig } from './options.js';
 import { loadPeers } from './peers.js';
 import { addressOf, connect, gatherWrites, isRefusal, reasonOf, unreachable } from './redis.js';
@@ -25,7 +25,7 @@ const REST_MS_PER_CALL = 0.1;
  * An executor's connection to the queue, and the calls that it follows. Outcomes come through the inbox; whatever
  * goes wrong with that, looking calls up finds. When Redis stays away it ends, and the next call makes a new one.
  */
-export class Caller implements Carrier, Watched {
+export class Caller implements Addressee, Carrier, Watched {
   readonly calls = new Map<string, RemoteCall>();
   hasEnded = false;
   readonly #listeners = new Set<() => void>();
@@ -53,10 +53,7 @@ export class Caller implements Carrier, Watched {
     this.#queue = new (loadPeers().bullmq.Queue)(config.queue, { connection: client, prefix: config.prefix });
     // They are the client's errors over again.
     this.#queue.on('error', () => {});
-    this.#inbox = new Inbox(this.#connect(config), client, this.#store.inboxKey(this.#inboxId), (id, kind, record) => {
-      if (kind === 'outcome') this.calls.get(id)?.onOutcome(record);
-      else if (kind === 'news') this.calls.get(id)?.onNews(record);
-    });
+    this.#inbox = new Inbox(this.#connect(config), client, this.#store.inboxKey(this.#inboxId), this);
   }
 
   /** Whether Redis has all that it should be told. */
@@ -77,6 +74,11 @@ export class Caller implements Carrier, Watched {
     this.#outbox.add(call);
     this.#watchdog.setBusy(true);
     this.#scheduleFlush();
+  }
+
+  onEntry(id: string, kind: string, record: string): void {
+    if (kind === 'outcome') this.calls.get(id)?.onOutcome(record);
+    else if (kind === 'news') this.calls.get(id)?.onNews(record);
   }
 
   onRequest(call: RemoteCall): void {

@@ -2,11 +2,21 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 
 type Entry = [position: string, fields: string[]];
-export type OnEntry = (id: string, kind: string, record: string) => void;
+
+export interface Addressee {
+  readonly calls: { readonly size: number };
+  onEntry(id: string, kind: string, record: string): void;
+}
 
 const READ_COUNT = 512;
 const BLOCK_MS = 10_000;
 const RETRY_MS = 100;
+/**
+ * A read costs Redis and the caller far more than an entry does. So after one that brought news of less than one
+ * pending call in this many, entries get a moment to gather.
+ */
+const TRICKLE = 16;
+const GATHER_MS = 2;
 /** How much may stay in the stream after it has been read. */
 const TRIM_BYTES = 65_536;
 
@@ -18,16 +28,16 @@ export class Inbox {
   readonly #reader: Redis;
   readonly #commands: Redis;
   readonly #key: string;
-  readonly #onEntry: OnEntry;
+  readonly #addressee: Addressee;
   #position = '0-0';
   #untrimmed = 0;
   #isClosed = false;
 
-  constructor(reader: Redis, commands: Redis, key: string, onEntry: OnEntry) {
+  constructor(reader: Redis, commands: Redis, key: string, addressee: Addressee) {
     this.#reader = reader;
     this.#commands = commands;
     this.#key = key;
-    this.#onEntry = onEntry;
+    this.#addressee = addressee;
     void this.#follow();
   }
 
@@ -35,7 +45,7 @@ export class Inbox {
   async peek(): Promise<void> {
     for (let from = this.#position; ;) {
       const entries = await this.#commands.xrange(this.#key, `(${from}`, '+', 'COUNT', READ_COUNT);
-      for (const [, [, id, kind, record]] of entries) if (kind === 'outcome') this.#onEntry(id, kind, record);
+      for (const [, [, id, kind, record]] of entries) if (kind === 'outcome') this.#addressee.onEntry(id, kind, record);
       if (entries.length < READ_COUNT) return;
       from = entries[READ_COUNT - 1][0];
     }
@@ -52,7 +62,11 @@ export class Inbox {
       try {
         const from = this.#position;
         const reply = await this.#reader.xread('COUNT', READ_COUNT, 'BLOCK', BLOCK_MS, 'STREAMS', this.#key, from);
-        if (reply !== null) this.#deliver(reply[0][1]);
+        if (reply === null) continue;
+        const entries = reply[0][1];
+        const isTrickle = entries.length * TRICKLE < this.#addressee.calls.size && entries.length < READ_COUNT;
+        this.#deliver(entries);
+        if (isTrickle) await sleep(GATHER_MS);
       } catch {
         // Outcomes are also looked up, and that is where a lasting failure is noticed.
         await sleep(RETRY_MS, undefined, { ref: false });
@@ -64,7 +78,7 @@ export class Inbox {
     for (const [position, [, id, kind, record = '']] of entries) {
       this.#position = position;
       this.#untrimmed += record.length;
-      this.#onEntry(id, kind, record);
+      this.#addressee.onEntry(id, kind, record);
     }
     if (this.#untrimmed < TRIM_BYTES) return;
     this.#untrimmed = 0;

@@ -59,6 +59,7 @@ export class Member {
         onEnd(this);
       });
     } catch (error) {
+      roster.remove(this.place);
       this.link.close();
       board.strike(identity);
       throw error;

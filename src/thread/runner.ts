@@ -5,6 +5,7 @@ import { Group, type Roster } from '../transport/roster.js';
 import type { Segment } from '../transport/segment.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 import type { Client } from './client.js';
+import { Courtesy } from './courtesy.js';
 import { Helper } from './helper.js';
 import { Run, Use, type RunEvents } from './run.js';
 import { Standby } from './standby.js';
@@ -47,6 +48,7 @@ export class Runner implements Source, Labour, RunEvents {
   readonly #roster: Roster;
   readonly #events: RunnerEvents;
   readonly #standby: Standby;
+  readonly #courtesy: Courtesy;
   /** Calls start from here, so that none inherits the async context of whatever woke the thread. */
   readonly #root: AsyncScope = captureScope();
   /** Claimed calls that wait for a module or a parcel. */
@@ -64,12 +66,14 @@ export class Runner implements Source, Labour, RunEvents {
     this.#roster = roster;
     this.#events = events;
     this.#standby = new Standby(roster, this.place);
+    this.#courtesy = new Courtesy(roster, settings.threads);
     this.helper = new Helper(roster, this.place, settings.threads, this.modules);
   }
 
   /** `setup` has finished. */
   open(isOpen: boolean): void {
     this.#isStarting = false;
+    this.#roster.leave(Group.Starting, this.place);
     this.isOpen = isOpen;
     this.#pump.wake();
   }
@@ -141,6 +145,8 @@ export class Runner implements Source, Labour, RunEvents {
   onUse(from: number, to: number): void {
     this.slotsUsed += Number(to === Use.Slot) - Number(from === Use.Slot);
     this.streams += Number(to === Use.Stream) - Number(from === Use.Stream);
+    this.#courtesy.setSharing(this.streams > 0 || (this.slotsUsed > 0 && this.#settings.concurrency > 1));
+    if (to === Use.Stream) this.#courtesy.renew();
     this.#pump.wake();
   }
 
@@ -215,6 +221,12 @@ export class Runner implements Source, Labour, RunEvents {
       if (client === undefined) {
         const group = reach === Reach.All ? this.#idleGroup() : reach === Reach.Nested ? Group.Helping : 0;
         if (standby.enlist(group)) continue;
+        if (reach === Reach.All) this.#courtesy.renew();
+        return undefined;
+      }
+      if (this.#courtesy.isSharing && !client.nested && this.#courtesy.holdsBack()) {
+        // This passes on the baton, if the thread was woken for the call while it was still free.
+        standby.enlist(0);
         return undefined;
       }
       // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
@@ -233,6 +245,12 @@ export class Runner implements Source, Labour, RunEvents {
     }
   }
 
+  /** A thread that is about to be ended keeps its nested calls: each that ran elsewhere would cost that thread too. */
+  #isDoomed(caller: number): boolean {
+    if (caller === this.place || this.#settings.threads === 1) return false;
+    return this.#roster.has(Group.Dismissed, caller) || this.#roster.hasOrphan(caller);
+  }
+
   #idleGroup(): number {
     return this.slotsUsed + this.streams === 0 ? Group.Free : Group.Partly;
   }
@@ -246,6 +264,7 @@ export class Runner implements Source, Labour, RunEvents {
       if ((!client.nested && reach !== Reach.All) || !client.queue.peek()) continue;
       // Read after the peek, so that a call made after pause() is never started.
       if (!client.nested && this.#roster.paused) continue;
+      if (client.nested && this.#isDoomed(client.link.peer)) continue;
       if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.place)) continue;
       if (best === undefined || client.queue.priority > best.queue.priority) best = client;
     }

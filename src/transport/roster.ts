@@ -24,9 +24,13 @@ export const Group = {
   Nesting: 32 + 4 * SET_WORDS,
   /** Must claim nothing more. */
   Dismissed: 32 + 5 * SET_WORDS,
+  /** Has yet to finish `setup`. */
+  Starting: 32 + 6 * SET_WORDS,
+  /** Has an open generator, or async calls and room for more. */
+  Sharing: 32 + 7 * SET_WORDS,
 } as const;
 /** A word for each place: the place of another thread whose nested call it is running, 0, or `ORPHAN`. */
-const GUESTS = 32 + 6 * SET_WORDS;
+const GUESTS = 32 + 8 * SET_WORDS;
 const ORPHAN = -1;
 const WORDS = GUESTS + PLACES;
 
@@ -71,6 +75,7 @@ export class Roster {
   /** For the owner, before the thread in `place` starts. */
   admit(place: number): void {
     this.leave(Group.Dismissed, place);
+    this.enter(Group.Starting, place);
     atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (place >> 5) + 1));
   }
 

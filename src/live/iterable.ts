@@ -1,5 +1,6 @@
 import { SerializationError } from '../errors.js';
 import { isTask, type Task } from '../task/task.js';
+import { marks } from '../wire/transfer.js';
 import { isThenable } from './callback.js';
 import type { LiveKind } from './kind.js';
 import type { Line } from './line.js';
@@ -9,7 +10,7 @@ import { Delivery, StreamSender } from './stream-sender.js';
 /** An async iterable or a Node stream, pulled on demand. */
 export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
   shallow: true,
-  matches: (value) => Symbol.asyncIterator in value && (isTask(value) ? mayStream(value) : !isThenable(value)),
+  matches: (value) => isStreamed(value) && (isTask(value) ? mayStream(value) : !isThenable(value)),
 
   lend(iterable, line) {
     if (isTask(iterable)) requireStream(iterable, line);
@@ -58,8 +59,12 @@ function holdErrors(stream: object): void {
 export function isGenerator(value: unknown): value is Generator | AsyncIterable<unknown> {
   if (typeof value !== 'object' || value === null) return false;
   const tag = (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
-  // A web stream can be moved whole.
-  return tag === 'Generator' || (Symbol.asyncIterator in value && tag !== 'ReadableStream');
+  return tag === 'Generator' || isStreamed(value);
+}
+
+/** A web stream that is marked with `transfer` is moved whole instead. */
+function isStreamed(value: object): boolean {
+  return Symbol.asyncIterator in value && !marks.things.has(value);
 }
 
 export function iteratorOf(result: Generator | AsyncIterable<unknown>): Iterator<unknown> | AsyncIterator<unknown> {

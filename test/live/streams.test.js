@@ -3,7 +3,7 @@ import { createReadStream, statSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { after, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { post, ThreadPool } from 'offthread';
+import { post, ThreadPool, transfer } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
 import { poolFor, range } from '../support/pools.js';
 
@@ -140,6 +140,24 @@ describe('a generator export', () => {
   test('can be returned from a nested call, or be a Node stream', async () => {
     assert.deepEqual(await collect(mod.forward('count', 3)), [0, 1, 2]);
     assert.deepEqual(await collect(mod.readable(3)), [0, 1, 2]);
+  });
+
+  test('can be a web stream, which is moved whole if it is marked for transfer', async () => {
+    assert.deepEqual(await collect(pool.run(() => new Blob(['ab']).stream())), [new Uint8Array([97, 98])]);
+    const moved = transfer(new Blob(['ab']).stream());
+    assert.equal(await pool.run((stream) => new Response(stream).text(), moved), 'ab');
+  });
+
+  test('leaves the next generator to a thread that has none', async (t) => {
+    const { pool, mod } = poolFor(t, calls, { threads: 2 });
+    await pool.warm();
+    // A thread that is slow to wake misses its chance, so one round proves nothing.
+    await until(async () => {
+      const generators = await Promise.all([mod.ids(), mod.ids()]);
+      const [first, second] = await Promise.all(generators.map((items) => items.next()));
+      await Promise.all(generators.map((items) => items.return()));
+      return first.value !== second.value;
+    });
   });
 
   test('holds up close while it is read, and is closed if it is not', async (t) => {

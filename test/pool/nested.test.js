@@ -142,6 +142,14 @@ describe('trouble on the thread that runs a nested call', () => {
   }
 });
 
+test('giving up on a fork/join that would run for hours leaves a whole, idle pool', async (t) => {
+  const { pool, mod } = poolFor(t, nested, { threads: 2, grace: 20 });
+  await assertWhole(mod, 2);
+  await assert.rejects(mod.fibSync.with({ timeout: 100 })(60), { name: 'TimeoutError' });
+  await pool.idle();
+  await assertWhole(mod, 2);
+});
+
 test('blocking on an async nested call finishes if a thread is free, and otherwise is a DeadlockError', async (t) => {
   const gate = createGate();
   open(gate);

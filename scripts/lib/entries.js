@@ -14,6 +14,7 @@ export const entries = [
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true, onIndex: true },
+  { name: 'vite-hooks', source: 'src/platform/node/vite-hooks.ts' },
 ].filter(({ source }) => existsSync(join(root, source)));
 
 export const publicEntries = entries.filter(({ specifier }) => specifier);

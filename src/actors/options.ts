@@ -16,8 +16,8 @@ export interface ActorSystemOptions {
   /** Milliseconds that a canceled call may go on before its thread, with all its actors, is replaced. Default: never. */
   grace?: number;
   resourceLimits?: ResourceLimits;
-  /** Starts a worker whose entry calls `expose`. For bundlers and browsers. */
-  worker?: () => WorkerLike;
+  /** Starts a worker whose entry calls `expose`. As a pool's `worker` option. */
+  worker?: (() => WorkerLike) | URL;
 }
 
 export interface ShardConfig extends PoolConfig {

@@ -26,6 +26,8 @@ export interface WorkerLike {
 
 export interface ThreadOptions {
   worker?: () => WorkerLike;
+  /** The `worker` option, when it is a file's URL. */
+  workerEntry?: string;
   resourceLimits?: ResourceLimits;
 }
 

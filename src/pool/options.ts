@@ -27,8 +27,8 @@ export interface ThreadPoolOptions {
   resourceLimits?: ResourceLimits;
   /** Replaces a thread, between calls, once it has run this many calls or holds this much memory. */
   recycleAfter?: { calls?: number; heapMb?: number };
-  /** Starts a worker whose entry calls `expose`. For bundlers and browsers. */
-  worker?: () => WorkerLike;
+  /** Starts a worker whose entry calls `expose`, for bundlers and browsers. On a server, that entry's URL will do. */
+  worker?: (() => WorkerLike) | URL;
 }
 
 export interface CloseOptions {
@@ -52,7 +52,9 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   const { minThreads = 0, idleTimeout = 30_000, concurrency = 1, maxQueue = 1_000_000, grace = 1000 } = options;
   checkInteger('minThreads', minThreads, 0, MOST_THREADS);
   const { threads = Math.min(Math.max(cores, minThreads), MOST_THREADS), recycleAfter = {} } = options;
-  const { setup, resourceLimits, worker } = options;
+  const { setup, resourceLimits } = options;
+  const workerEntry = (options.worker as URL | undefined)?.href;
+  const worker = workerEntry === undefined ? (options.worker as ThreadOptions['worker']) : undefined;
 
   checkInteger('threads', threads, 1, MOST_THREADS);
   if (minThreads > threads) throw new RangeError(`minThreads is ${minThreads}, but threads is only ${threads}.`);
@@ -71,7 +73,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   }
   return {
     minThreads,
-    threadOptions: { resourceLimits, worker },
+    threadOptions: { resourceLimits, worker, workerEntry },
     settings: {
       threads,
       cores,

@@ -1,4 +1,5 @@
 import { SerializationError } from '../errors.js';
+import { importModule, moduleSpecifier, requireModule } from '../platform/index.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
 
@@ -7,10 +8,32 @@ function keepName(fn: AnyFunction, name: string): AnyFunction {
   return Object.defineProperty(fn, 'name', { value: name, configurable: true });
 }
 
+const importByName = async (name: string): Promise<object> => importModule(moduleSpecifier(name));
+const asNamespace = (exports: { __esModule?: boolean }): object =>
+  exports.__esModule ? exports : { ...exports, default: exports };
+
+/** What compilers make a function refer to, though its author captured nothing. */
+function compilerHelpers(source: string): Record<string, unknown> {
+  const helpers: Record<string, unknown> = {
+    __name: keepName,
+    // What `import()` becomes under Vite, and in CommonJS from TypeScript and Babel.
+    __vite_ssr_dynamic_import__: importByName,
+    require: (name: string) => requireModule(moduleSpecifier(name)),
+    __importStar: asNamespace,
+    _interopRequireWildcard: asNamespace,
+  };
+  // Coverage counters. What they count on this thread is not reported.
+  for (const [counters] of source.matchAll(/\bcov_\w+(?=\(\)\.[sfb]\[)/g)) {
+    helpers[counters] = () => ({ s: [], f: [], b: new Proxy({}, { get: () => [] }) });
+  }
+  return helpers;
+}
+
 /** Rebuilds a self-contained function from its source. */
 export function compileInline(source: string): AnyFunction {
+  const helpers = compilerHelpers(source);
   const evaluate = (expression: string): AnyFunction =>
-    (new Function('__name', `'use strict'; return ${expression};`) as (name: unknown) => AnyFunction)(keepName);
+    new Function(...Object.keys(helpers), `'use strict'; return ${expression};`)(...Object.values(helpers));
   try {
     return evaluate(`(${source}\n)`);
   } catch (cause) {

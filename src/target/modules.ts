@@ -1,4 +1,5 @@
 import { ModuleLoadError } from '../errors.js';
+import { isThenable } from '../live/callback.js';
 import { importModule, perThread, requireModule } from '../platform/index.js';
 
 /** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
@@ -11,6 +12,14 @@ export function exposedSlot(): { modules?: Exposed } {
 export function loadFailure(specifier: string, cause: unknown): ModuleLoadError {
   const reason = cause instanceof Error ? cause.message : String(cause);
   return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${reason}`, { cause });
+}
+
+/** The loader that `expose` was given for this name. URLs and built-in modules need none. */
+function loaderOf(specifier: string): Exposed[string] | undefined {
+  const exposed = exposedSlot().modules;
+  if (exposed && Object.hasOwn(exposed, specifier)) return exposed[specifier];
+  if (!exposed || specifier.includes(':')) return undefined;
+  throw new Error(`The worker exposes only ${Object.keys(exposed).join(', ')}. Add it to expose().`);
 }
 
 /** The modules that this thread has loaded. A failure is not remembered, so a later call tries again. */
@@ -28,15 +37,27 @@ export class Modules {
 
   load(specifier: string): Promise<object> {
     let loading = this.#loading.get(specifier);
-    if (loading === undefined) this.#loading.set(specifier, (loading = this.#import(specifier)));
+    if (loading === undefined) {
+      loading = this.#keep(specifier, () => (loaderOf(specifier) ?? (() => importModule(specifier)))());
+      this.#loading.set(specifier, loading);
+    }
     return loading;
   }
 
   /** For a blocked thread. Gives `undefined` for a module that needs the event loop to load. */
   loadNow(specifier: string): object | undefined {
-    if (this.#loaded.has(specifier) || exposedSlot().modules) return this.get(specifier);
+    const exposed = exposedSlot().modules;
+    if (this.#loaded.has(specifier) || (exposed && this.#loading.has(specifier))) return this.get(specifier);
     try {
-      this.#loaded.set(specifier, requireModule(specifier));
+      const loader = loaderOf(specifier);
+      const module = loader ? loader() : requireModule(specifier);
+      if (loader && isThenable(module))
+        this.#loading.set(
+          specifier,
+          this.#keep(specifier, () => module),
+        );
+      else this.#loaded.set(specifier, module);
+      this.#loading.get(specifier)?.catch(() => {});
     } catch (error) {
       if (!/ASYNC|REQUIRE|UNKNOWN_FILE/.test(String((error as { code?: unknown })?.code)))
         throw loadFailure(specifier, error);
@@ -44,17 +65,11 @@ export class Modules {
     return this.get(specifier);
   }
 
-  async #import(specifier: string): Promise<object> {
+  async #keep(specifier: string, start: () => Promise<object> | object): Promise<object> {
     try {
       // Lets `load` record this promise before the `finally` below removes it.
       await undefined;
-      const exposed = exposedSlot().modules;
-      if (exposed && !Object.hasOwn(exposed, specifier) && !specifier.includes(':')) {
-        throw new Error(`The worker exposes only ${Object.keys(exposed).join(', ')}. Add it to expose().`);
-      }
-      const module = await (exposed && Object.hasOwn(exposed, specifier)
-        ? exposed[specifier]()
-        : importModule(specifier));
+      const module = await start();
       this.#loaded.set(specifier, module);
       return module;
     } catch (error) {

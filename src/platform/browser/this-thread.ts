@@ -60,3 +60,8 @@ export function heapUsedMb(): number {
 
 /** A worker's console needs no other thread. */
 export function redirectOutput(_sink: (stream: OutputStream, chunk: string | Uint8Array) => void): void {}
+
+/** A worker's entry is always loaded by the browser. */
+export function requestedEntry(): string | undefined {
+  return undefined;
+}

@@ -45,6 +45,7 @@ export function startThread(
   [port]: object[],
   onEnd: (end: ThreadEnd) => void,
 ): NativeThread {
+  if (options.workerEntry) throw new TypeError('In a browser, worker must be a function: () => new Worker(…).');
   const worker = options.worker ? (options.worker() as Worker) : startOwnEntry();
   const ours = ownerEnds.get(port) as EarlyEndpoint;
   let hasEnded = false;

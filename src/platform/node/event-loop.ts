@@ -1,14 +1,24 @@
 import { builtin } from './builtin.js';
 
 // Taken once, and not from the globals, so that a test runner's fake timers cannot stall a call.
-const { setImmediate, setInterval, setTimeout, clearTimeout } = builtin('node:timers');
-const { nextTick, hrtime } = process;
+const timers = builtin('node:timers');
+const setImmediate = real(timers, 'setImmediate');
+const setInterval = real(timers, 'setInterval');
+const setTimeout = real(timers, 'setTimeout');
+const clearTimeout = real(timers, 'clearTimeout');
+const nextTick = real(process, 'nextTick');
+const hrtime = real(process, 'hrtime');
 const resolved = Promise.resolve();
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Threads inherit the environment, so they agree with their owner. */
 export const hasSharedMemory: boolean = process.env.OFFTHREAD_TRANSPORT !== 'messages';
 export const canBlock: boolean = true;
+
+/** If jest's or vitest's fake timers were on before this module loaded, their clock holds the original. */
+function real<Holder, Name extends keyof Holder & string>(holder: Holder, name: Name): Holder[Name] {
+  return (holder[name] as { clock?: Record<string, Holder[Name]> }).clock?.[`_${name}`] ?? holder[name];
+}
 
 /** A monotonic clock, in milliseconds. */
 export function now(): number {
@@ -32,7 +42,7 @@ export function afterMicrotasks(fn: () => void): () => void {
 
 /** Starts a timer that does not keep the process alive, and returns its cancel function. */
 export function startNativeTimer(fn: () => void, ms: number): () => void {
-  const timer = setTimeout(fn, Math.min(ms, LONGEST_TIMER_MS)).unref();
+  const timer = setTimeout(fn, Math.min(Math.max(ms, 0), LONGEST_TIMER_MS)).unref();
   return () => clearTimeout(timer);
 }
 

@@ -1,10 +1,12 @@
 import type { OutputStream, ThreadEnd } from '../types.js';
 import { builtin } from './builtin.js';
+import { reportLoadedFiles } from './watch.js';
 
 /** Waits for the greeting that `startThread` sent. */
 export function onGreeting(start: (greeting: unknown) => void): void {
   const { parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
   if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
+  reportLoadedFiles(parentPort);
   const received = receiveMessageOnPort(parentPort);
   if (received) start(received.message);
   else parentPort.once('message', start);
@@ -45,4 +47,9 @@ export function redirectOutput(sink: (stream: OutputStream, chunk: string | Uint
       done();
     };
   }
+}
+
+/** On a thread started for a TypeScript `worker` file, that file. */
+export function requestedEntry(): string | undefined {
+  return (builtin('node:worker_threads').workerData as { offthreadEntry?: string } | null)?.offthreadEntry;
 }

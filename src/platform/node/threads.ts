@@ -1,6 +1,9 @@
 import type { TransferListItem, Worker } from 'node:worker_threads';
 import type { NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { builtin } from './builtin.js';
+import { isFile, locate, nodeFlags, ownUrl, shareProgramPath, toPath } from './resolve.js';
+import { isTypeScript } from './typescript.js';
+import { relayLoadedFiles } from './watch.js';
 
 /** Starts a thread that does not keep the process alive, and sends it `greeting`. `onEnd` is called once. */
 export function startThread(
@@ -9,7 +12,9 @@ export function startThread(
   transfers: object[],
   onEnd: (end: ThreadEnd) => void,
 ): NativeThread {
-  const worker = options.worker ? (options.worker() as Worker) : startOwnEntry(options);
+  shareProgramPath();
+  const worker = options.worker ? (options.worker() as Worker) : startEntry(options);
+  relayLoadedFiles(worker);
   let error: unknown;
   worker.on('error', (thrown) => (error ??= thrown));
   worker.once('exit', (exitCode) => onEnd({ exitCode, error }));
@@ -25,17 +30,27 @@ export function startThread(
   };
 }
 
-function startOwnEntry({ resourceLimits }: ThreadOptions): Worker {
+function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {
+  const given = workerEntry && locate(workerEntry);
+  if (given && !isFile(given)) throw new Error(`The worker option names ${given}, which does not exist.`);
+  // TypeScript needs a loader first, so offthread's own entry imports it.
+  const isDirect = given && !isTypeScript(given);
+  const entry = isDirect ? given : ownEntry();
+  const options = { resourceLimits, workerData: given && !isDirect ? { offthreadEntry: given } : undefined };
   const { Worker } = builtin('node:worker_threads');
-  const entry = new URL(ENTRY, import.meta.url);
   // An inherited --input-type makes Node refuse a file as the entry, but not an import of one.
-  const flags = [...process.execArgv, process.env.NODE_OPTIONS ?? ''];
-  if (!flags.some((flag) => flag.includes('--input-type'))) return new Worker(entry, { resourceLimits });
-  return new Worker(`import(${JSON.stringify(entry.href)})`, { eval: true, resourceLimits });
+  if (!nodeFlags().some((flag) => flag.includes('--input-type'))) return new Worker(toPath(entry), options);
+  return new Worker(`import(${JSON.stringify(entry)})`, { ...options, eval: true });
 }
 
-// Not a literal in place, so that bundlers do not try to follow it.
-const ENTRY = './thread.js';
+function ownEntry(): string {
+  const entry = ownUrl()?.replace(/[^/]*$/, 'thread.js');
+  if (entry && isFile(entry)) return entry;
+  throw new Error(
+    "offthread's own thread file is missing, as it is from a bundle. Give the pool a worker option whose entry " +
+      "calls expose() from 'offthread/worker', or keep offthread out of the bundle.",
+  );
+}
 
 /** Throws if this platform cannot honour an option about a thread's memory. */
 export function checkMemoryOption(_name: string): void {}

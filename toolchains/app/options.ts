@@ -1,0 +1,2 @@
+// How this toolchain starts threads.
+export const options = {};

@@ -1,0 +1,34 @@
+import assert from 'node:assert/strict';
+import { command } from '../lib/project.js';
+import { useEnum, without } from '../lib/variants.js';
+
+async function runTests(project, { tsx, pool, fakeTimers }) {
+  project.install('vitest', ...(tsx ? ['tsx'] : []));
+  useEnum(project);
+  const skipped = project.runtime.name === 'node20' ? ['one instance of a module'] : [];
+  without(project, ...skipped);
+  project.write({
+    'vitest.config.js': `export default { cacheDir: '.cache', test: { testTimeout: 30_000, setupFiles: 'setup.js' } };`,
+    'setup.js': fakeTimers ? "import { vi } from 'vitest'; vi.useFakeTimers();" : '',
+    'all.test.ts': `import { expect, test } from 'vitest';
+      import { InlineExecutor } from 'offthread';
+      import { checks } from './checks.js';
+      for (const [name, check] of checks) test(name, check);
+      test('InlineExecutor', async () => {
+        expect(await new InlineExecutor().bind(new URL('./work.js', import.meta.url)).echo(1)).toBe(1);
+        expect(await new InlineExecutor().bind(await import('./work.js')).echo(2)).toBe(2);
+      });`,
+  });
+  const output = await project.run(command('vitest'), 'run', `--pool=${pool}`);
+  assert.match(output, /Tests +(\d+) passed \(\1\)/);
+  assert.doesNotMatch(output, /warn|prevents|timed out/i);
+}
+
+export default [
+  { title: 'with tsx', run: (project) => runTests(project, { tsx: true, pool: 'forks' }) },
+  { title: 'without tsx', run: (project) => runTests(project, { pool: 'forks' }) },
+  {
+    title: 'in its threads pool, with fake timers on',
+    run: (project) => runTests(project, { tsx: true, pool: 'threads', fakeTimers: true }),
+  },
+];

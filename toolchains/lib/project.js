@@ -1,0 +1,107 @@
+import assert from 'node:assert/strict';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, dirname, join } from 'node:path';
+import { readJson, root } from '../../scripts/lib/project.js';
+import { Program } from './program.js';
+import { tools } from './runtimes.js';
+
+/** A directory outside the checkout that holds the tarball, and one project for each case. */
+export class Workshop {
+  directory = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'offthread-toolchains-')));
+  #template = join(this.directory, 'template');
+  #projects = 0;
+  tarball;
+
+  static async open() {
+    const workshop = new Workshop();
+    await workshop.#install();
+    return workshop;
+  }
+
+  async #install() {
+    const npm = (cwd, ...args) => new Program('npm', args, { cwd }).succeeded();
+    await npm(root, 'pack', '--pack-destination', this.directory);
+    this.tarball = join(this.directory, fs.readdirSync(this.directory)[0]);
+    fs.cpSync(join(root, 'toolchains/app'), this.#template, { recursive: true });
+    fs.writeFileSync(join(this.#template, 'package.json'), '{ "private": true, "type": "module" }');
+    await npm(this.#template, 'install', '--offline', '--no-audit', '--no-fund', '--no-package-lock', this.tarball);
+  }
+
+  createProject(runtime) {
+    const directory = join(this.directory, `project ${++this.#projects}`);
+    fs.cpSync(this.#template, directory, { recursive: true, verbatimSymlinks: true });
+    return new Project(directory, runtime, this.tarball);
+  }
+
+  remove() {
+    fs.rmSync(this.directory, { recursive: true, force: true });
+  }
+}
+
+/** The path of a tool's command, to run with `node`. */
+export function command(name, bin = name) {
+  const { bin: bins } = readJson(join(tools, name, 'package.json'));
+  return join(tools, name, typeof bins === 'string' ? bins : bins[bin]);
+}
+
+/** A user's project: the files of app/, with offthread installed and nothing else. */
+class Project {
+  env = {};
+
+  constructor(directory, runtime, tarball) {
+    Object.assign(this, { directory, runtime, tarball });
+  }
+
+  path(file = '') {
+    return join(this.directory, file);
+  }
+
+  write(files) {
+    for (const [file, content] of Object.entries(files)) {
+      fs.mkdirSync(dirname(this.path(file)), { recursive: true });
+      fs.writeFileSync(this.path(file), typeof content === 'string' ? content : JSON.stringify(content));
+    }
+  }
+
+  replace(file, from, to) {
+    const text = fs.readFileSync(this.path(file), 'utf8');
+    assert.notEqual(text.replace(from, to), text, `${file} does not contain ${from}`);
+    this.write({ [file]: text.replace(from, to) });
+  }
+
+  remove(file) {
+    fs.rmSync(this.path(file), { recursive: true });
+  }
+
+  install(...names) {
+    for (const name of names) {
+      fs.mkdirSync(dirname(this.path(`node_modules/${name}`)), { recursive: true });
+      fs.symlinkSync(join(tools, name), this.path(`node_modules/${name}`));
+    }
+  }
+
+  /** Deploys dist/ alone: the sources and node_modules are gone. */
+  keepOnlyDist() {
+    const deployed = `${this.directory} deployed`;
+    fs.renameSync(this.path('dist'), deployed);
+    this.remove('');
+    this.directory = deployed;
+  }
+
+  start(args, options) {
+    const env = { ...this.env, PATH: dirname(this.runtime.path) + delimiter + process.env.PATH };
+    return new Program(this.runtime.path, args, { cwd: this.directory, env, ...options });
+  }
+
+  /** Runs the runtime, which must exit by itself with code 0, and gives the output. */
+  run(...args) {
+    return this.start(args).succeeded();
+  }
+
+  /** Runs app/main.ts in some form. Any other output, a warning say, is a failure. */
+  async check(...args) {
+    const output = await this.run(...args);
+    assert.ok(/^all \d+ checks passed\n$/.test(output), output || 'It printed nothing.');
+  }
+}

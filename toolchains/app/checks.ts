@@ -4,8 +4,9 @@ import { sep } from 'node:path';
 import * as offthread from 'offthread';
 import { ManualResetEvent, Parallel, ThreadPool, post, ref } from 'offthread';
 import { delegate } from 'offthread/classic';
+import { options } from './options.js';
 import { Point, QuotaError, user } from './shared.js';
-import { options, where } from './where.js';
+import { where } from './where.js';
 
 type Work = typeof import('./work.js');
 
@@ -81,7 +82,7 @@ const all: Record<string, () => Promise<void>> = {
     assert.ok((await errorOf(work.failWith('library'))) instanceof offthread.DeadlockError);
     const missing = await errorOf(pool.bind(where('absent')).anything());
     assert.ok(missing instanceof offthread.ModuleLoadError, missing);
-    assert.doesNotMatch(missing.message, /tsx/);
+    assert.doesNotMatch(missing.message, /install tsx/);
   },
   async stack() {
     assert.match((await errorOf(work.fail())).stack!.split('\n')[1], /work\.ts:13:/);

@@ -1,6 +1,7 @@
 // Makes one call, and prints its result or why it failed.
 import { ThreadPool } from 'offthread';
-import { options, where } from './where.ts';
+import { options } from './options.ts';
+import { where } from './where.ts';
 
 const task = new ThreadPool(options).bind(where('work')).describe(2, 3);
 try {

@@ -1,3 +1,2 @@
-// How this toolchain starts threads and names modules.
-export const options = {};
+// How this toolchain names modules.
 export const where = (name: string): string | URL => new URL(`./${name}.js`, import.meta.url);

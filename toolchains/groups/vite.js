@@ -20,7 +20,10 @@ function develop(project) {
 
 async function bundle(project, input) {
   useEnum(project);
-  const config = { ssr: { noExternal: true }, build: { ssr: true, sourcemap: true, rollupOptions: { input } } };
+  const config = {
+    ssr: { noExternal: true },
+    build: { ssr: true, assetsDir: '', sourcemap: true, rollupOptions: { input } },
+  };
   project.write({ 'vite.config.js': `export default ${JSON.stringify(config)};` });
   assert.equal(await project.run(command('vite'), 'build', '--logLevel', 'warn'), '');
   project.write({ 'dist/package.json': { type: 'module' } });

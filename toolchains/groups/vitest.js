@@ -15,7 +15,7 @@ async function runTests(project, { tsx, pool, fakeTimers }) {
       import { checks } from './checks.js';
       for (const [name, check] of checks) test(name, check);
       test('InlineExecutor', async () => {
-        expect(await new InlineExecutor().bind(new URL('./work.js', import.meta.url)).echo(1)).toBe(1);
+        expect(await new InlineExecutor().bind(new URL('./other.js', import.meta.url)).marks()).toBe(0);
         expect(await new InlineExecutor().bind(await import('./work.js')).echo(2)).toBe(2);
       });`,
   });

@@ -4,10 +4,11 @@ import { reportLoadedFiles } from './watch.js';
 
 /** Waits for the greeting that `startThread` sent. */
 export function onGreeting(start: (greeting: unknown) => void): void {
-  const { parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
+  const { MessagePort, parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
   if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   reportLoadedFiles(parentPort);
-  const received = receiveMessageOnPort(parentPort);
+  // Deno's parentPort only looks like a port.
+  const received = parentPort instanceof MessagePort ? receiveMessageOnPort(parentPort) : undefined;
   if (received) start(received.message);
   else parentPort.once('message', start);
 }

@@ -23,12 +23,13 @@ export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
       controller.abort(reason);
     };
     if (aborted) abort(aborted[0]);
+    const native = AbortSignal.prototype;
     // A synchronous loop gives the event loop no turn, so reading the signal looks for news itself.
     const look = (): boolean => {
       if (!isAborted && call.isOpen) call.conduit.poll();
-      return isAborted;
+      // Deno's `abort` reads this getter first, and does nothing if it is true already.
+      return isAborted && Reflect.get(native, 'aborted', signal);
     };
-    const native = AbortSignal.prototype;
     Object.defineProperties(signal, {
       aborted: { get: look },
       reason: { get: (): unknown => (look(), Reflect.get(native, 'reason', signal)) },

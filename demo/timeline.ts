@@ -83,7 +83,7 @@ export class Timeline {
     pen.textAlign = 'right';
     for (const ms of [17, 100, 1000]) row(ms < 1000 ? `${ms} ms` : '1 s', PLOT_HEIGHT - heightOf(ms), 1);
     this.#lanes.forEach((name, lane) => row(name, LANES_TOP + lane * LANE_HEIGHT + 9, 18));
-    for (let ms = 0; ms < WINDOW_MS; ms += 2000) {
+    for (let ms = 0; ms < WINDOW_MS; ms += width < 600 ? 4000 : 2000) {
       const x = width - (ms / WINDOW_MS) * (width - LABELS_WIDTH);
       pen.fillText(ms === 0 ? 'now' : `${ms / 1000} s ago`, x, this.#height - 8);
     }

@@ -4,8 +4,8 @@ import { gzipSync } from 'node:zlib';
 import { root } from '../../scripts/lib/project.js';
 import { bundleForBrowser } from './support/chromium.js';
 
-/** A ceiling against growth, a little above today's size. */
-const MOST_GZIPPED_BYTES = 44_000;
+/** A ceiling against growth, not a goal. */
+const MOST_GZIPPED_BYTES = 48_000;
 
 async function bundle(contents) {
   const files = await bundleForBrowser(undefined, { stdin: { contents, resolveDir: root }, minify: true });

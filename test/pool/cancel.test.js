@@ -1,9 +1,10 @@
 // The caller giving up. A signal passed as an argument is in test/live/signals.test.js.
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
+import { existsSync } from 'node:fs';
 import { test } from 'node:test';
-import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { errorOf, poolFor, range } from '../support/pools.js';
+import { arrivals, arrived, arrivedSync, createGate, open, until } from '../support/gate.js';
+import { errorOf, poolFor, range, tempFile } from '../support/pools.js';
 
 const calls = new URL('../live/fixtures/calls.js', import.meta.url);
 
@@ -87,9 +88,9 @@ for (const name of ['spin', 'never', 'hold']) {
 
 test('a thread stuck in a native call is replaced without waiting for it', async (t) => {
   const { mod } = poolFor(t, calls, { threads: 1, grace: 10 });
-  const gate = createGate();
-  const task = mod.stuck(gate, 2000);
-  await arrived(gate);
+  const file = tempFile(t);
+  const task = mod.stuck(file);
+  await until(() => existsSync(file));
   task.cancel();
   assert.equal(await Promise.race([task.stopped, mod.add(1, 2)]), 3);
 });

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { ClosedError, OffthreadError, ThreadCrashedError, ThreadPool } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { errorOf, poolFor, range } from '../support/pools.js';
+import { errorOf, poolFor, range, tempFile } from '../support/pools.js';
 
 const work = new URL('./fixtures/work.js', import.meta.url);
 
@@ -92,9 +93,9 @@ test('close works on a pool that never ran, on one still starting, and through a
 
 test('close cancels what is left at its timeout, without waiting for a native call', async (t) => {
   const { pool, mod } = poolFor(t, work, { threads: 1 });
-  const [gate, marks] = [createGate(), createGate()];
-  const tasks = [mod.stuck(gate, 1500), mod.mark(marks)];
-  await arrived(gate);
+  const [file, marks] = [tempFile(t), createGate()];
+  const tasks = [mod.stuck(file), mod.mark(marks)];
+  await until(() => existsSync(file));
   let hasStopped = false;
   void tasks[0].stopped.then(() => (hasStopped = true));
   await pool.close({ timeout: 20 });

@@ -1,4 +1,7 @@
 import assert from 'node:assert/strict';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { ThreadPool } from 'offthread';
 
 /** A pool that is closed when test `t` ends, whatever it still runs, and `module` bound to it. */
@@ -6,6 +9,13 @@ export function poolFor(t, module, options) {
   const pool = new ThreadPool(options);
   t.after(() => pool.close({ timeout: 0 }).catch(() => {}));
   return { pool, mod: pool.bind(module) };
+}
+
+/** A path in a folder that is removed when test `t` ends. */
+export function tempFile(t) {
+  const folder = mkdtempSync(join(tmpdir(), 'offthread-'));
+  t.after(() => rmSync(folder, { recursive: true }));
+  return join(folder, 'file');
 }
 
 /** What the task rejects with. */

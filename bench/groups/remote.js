@@ -87,7 +87,7 @@ const instantRow = (id, concurrency) => ({
   title: `add(a, b) through Redis, a server taking ${concurrency} at a time`,
   unit: 'calls/s',
   peers: ['BullMQ, waitUntilFinished', 'BullMQ, events'],
-  target: { ratio: 0.85 },
+  target: { ratio: 0.85, of: 'BullMQ, waitUntilFinished' },
   also: [{ id: `${id}-redis`, title: "The same: Redis's processor time for a call", unit: 'µs' }],
   unavailable,
   contenders: {

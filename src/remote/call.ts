@@ -211,11 +211,9 @@ export class RemoteCall implements Work {
 
 function jobOptions(id: string, { priority = 0, attempts, backoff, delay, timeout }: RemoteCallOptions): JobsOptions {
   // BullMQ starts lower numbers first, and jobs with no number before them all: so every job has one.
-  // The outcome has a key of its own, because BullMQ's retention is one rule for all the jobs of a queue.
   const options: JobsOptions = {
     jobId: id,
     priority: MAX_PRIORITY + 1 - priority,
-    removeOnComplete: true,
     removeOnFail: true,
   };
   if (attempts !== undefined) options.attempts = attempts;

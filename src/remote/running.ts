@@ -1,12 +1,15 @@
 import { clearInterval, setInterval, setTimeout } from 'node:timers';
 import { parseJson, readRequests } from './format.js';
 import type { ServedCall } from './served-call.js';
-import type { Store } from './store.js';
+import { gatherWrites } from './redis.js';
+import type { FinishedCall, Store } from './store.js';
 
 /** News waits this long. That bounds the rate of reports, and a call that ends sooner costs Redis nothing more. */
 const NEWS_MS = 10;
 /** Requests are announced on a channel, which can lose them. So they are also looked for. */
 const PATROL_MS = 1000;
+/** Outcomes share a command up to about this size. */
+const BATCH_BYTES = 65_536;
 
 /** The calls that a server is running. It tells their callers how they go, and them what their callers ask. */
 export class Running {
@@ -14,6 +17,8 @@ export class Running {
   readonly #store: Store;
   readonly #onError: (error: unknown) => void;
   readonly #patrol = setInterval(() => this.checkAll(), PATROL_MS).unref();
+  readonly #finished: FinishedCall[] = [];
+  #sent: Promise<void> | undefined;
   #isDue = false;
   #isExchanging = false;
   #mustCheckAll = false;
@@ -48,6 +53,19 @@ export class Running {
     }, NEWS_MS).unref();
   }
 
+  /**
+   * Sends an outcome, with others that are ready. Resolves without waiting for the answer: BullMQ's removal of the job
+   * follows on the same connection, and so cannot come first.
+   */
+  finish(call: FinishedCall): Promise<void> {
+    this.#finished.push(call);
+    return (this.#sent ??= Promise.resolve().then(() => {
+      this.#sent = undefined;
+      gatherWrites(this.#store.client);
+      while (this.#finished.length > 0) this.#store.finish(takeBatch(this.#finished)).catch(this.#onError);
+    }));
+  }
+
   close(): void {
     clearInterval(this.#patrol);
   }
@@ -68,4 +86,11 @@ export class Running {
     }
     this.#isExchanging = false;
   }
+}
+
+function takeBatch(calls: FinishedCall[]): FinishedCall[] {
+  let count = 1;
+  let bytes = calls[0].outcome.length;
+  while (count < calls.length && (bytes += calls[count].outcome.length) <= BATCH_BYTES) count++;
+  return calls.splice(0, count);
 }

@@ -7,11 +7,11 @@ import type { Bound } from '../pool/executor.js';
 import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
 import type { ThreadPool } from '../pool/thread-pool.js';
 import { waitUntil } from '../task/wait.js';
-import { ending, type Ending } from './ending.js';
+import { ending } from './ending.js';
 import { readReturnAddress } from './format.js';
 import type { QueueConfig } from './options.js';
 import { loadPeers } from './peers.js';
-import { addressOf, connect, gatherWrites, isRefusal, reasonOf, unreachable } from './redis.js';
+import { addressOf, connect, isRefusal, reasonOf, unreachable } from './redis.js';
 import { Running } from './running.js';
 import type { LogLevel } from './serve.js';
 import { ServedCall, type Host } from './served-call.js';
@@ -130,6 +130,8 @@ export class QueueServer implements Host {
       lockDuration,
       stalledInterval,
       maxStalledCount,
+      // The outcome has a key of its own: BullMQ's retention is one rule for all the jobs of a queue.
+      removeOnComplete: { count: 0 },
       runRetryDelay: 250,
     }));
     worker.on('error', (error) => this.#complain(error));
@@ -140,7 +142,8 @@ export class QueueServer implements Host {
       const error = new ThreadCrashedError(
         `The call lost its server ${job.stalledCounter} times, past maxStalledCount. Check whether it ends the process.`,
       );
-      this.#finish(job, ending('faulted', error));
+      const { outcome } = ending('faulted', error);
+      void this.#running.finish({ id: job.id as string, address: readReturnAddress(job.data), outcome });
       this.#log('warn', `Call ${job.id} of ${job.name} faulted. ${error.message}`);
     });
     return worker;
@@ -162,21 +165,16 @@ export class QueueServer implements Host {
         this.#log('warn', `Call ${job.id} of ${job.name} faulted, and will be tried again. ${summary}`);
         throw new Error(`The call faulted. ${summary}`);
       }
-      this.#finish(job, ended);
-      const line = `Call ${job.id} of ${job.name} ${status === 'canceled' ? 'was canceled' : status}.`;
-      this.#log(status === 'faulted' ? 'warn' : 'debug', summary === undefined ? line : `${line} ${summary}`);
-      if (status !== 'succeeded') throw new UnrecoverableError(`The call ended as ${status}. ${summary}`);
+      await this.#running.finish({ id: call.id, address: call.address, outcome: ended.outcome });
+      if (status === 'succeeded') return this.#log('debug', `Call ${job.id} of ${job.name} succeeded.`);
+      const [level, verb] =
+        status === 'faulted' ? (['warn', 'faulted'] as const) : (['debug', 'was canceled'] as const);
+      this.#log(level, `Call ${job.id} of ${job.name} ${verb}. ${summary}`);
+      throw new UnrecoverableError(`The call ended as ${status}. ${summary}`);
     } finally {
       this.#running.calls.delete(call);
       if (this.#closed && this.#running.calls.size === 0) for (const fire of this.#onIdle) fire();
     }
-  }
-
-  /** Not awaited: BullMQ's removal of the job follows on the same connection, and so cannot come first. */
-  #finish(job: Job, { outcome }: Ending): void {
-    gatherWrites(this.#client);
-    const address = readReturnAddress(job.data);
-    this.#store.finish(job.id as string, address, outcome).catch((error: unknown) => this.#complain(error));
   }
 
   async #handBack(job: Job, token: string | undefined): Promise<void> {

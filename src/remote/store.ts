@@ -23,9 +23,13 @@ end`;
 
 // A Redis that is out of memory lets a script go on once it has written. PERSIST counts as that write, so the
 // outcome is stored wherever BullMQ can remove the job.
-const FINISH = `redis.call('PERSIST', KEYS[1])
-if ARGV[3] ~= '0' then redis.call('SET', KEYS[2], ARGV[2], 'NX', 'PX', ARGV[3]) end
-if KEYS[3] then redis.call('XADD', KEYS[3], 'NOMKSTREAM', '*', 'id', ARGV[1], 'outcome', ARGV[2]) end`;
+const FINISH = `local call = redis.call
+call('PERSIST', KEYS[1])
+for i = 2, #ARGV, 4 do
+  local id, outcome, keep, inbox = unpack(ARGV, i, i + 3)
+  if keep ~= '0' then call('SET', ARGV[1] .. id, outcome, 'NX', 'PX', keep) end
+  if inbox ~= '' then redis.pcall('XADD', inbox, 'NOMKSTREAM', '*', 'id', id, 'outcome', outcome) end
+end`;
 
 const REPORT = `local requests = {}
 for i = 2, #ARGV, 3 do
@@ -65,17 +69,26 @@ export interface RunningCall {
   readonly news?: string;
 }
 
+export interface FinishedCall {
+  readonly id: string;
+  readonly address: ReturnAddress;
+  readonly outcome: string;
+}
+
 export class Store {
   readonly client: Redis;
   /** Carries the ids of running calls that have a new request. */
   readonly channel: string;
   readonly #jobs: string;
   readonly #outcomes: string;
+  /** Any key of the queue's, which steers a script to the right node of a cluster. */
+  readonly #meta: string;
 
   constructor(client: Redis, { prefix, queue }: QueueConfig) {
     this.client = client;
     this.#jobs = `${prefix}:${queue}:`;
     this.#outcomes = `${this.#jobs}offthread:outcome:`;
+    this.#meta = `${this.#jobs}meta`;
     this.channel = `${this.#jobs}offthread:requests`;
   }
 
@@ -83,11 +96,13 @@ export class Store {
     return `${this.#jobs}offthread:inbox:${inbox}`;
   }
 
-  /** Server: stores a call's outcome, unless an earlier run has, and sends it to the caller. */
-  finish(id: string, { inbox, keep }: ReturnAddress, outcome: string): Promise<unknown> {
-    const keys = [this.#jobs + id, this.#outcomes + id];
-    if (inbox !== undefined) keys.push(this.inboxKey(inbox));
-    return this.client.eval(FINISH, keys.length, ...keys, id, outcome, keep);
+  /** Server: stores each call's outcome, unless an earlier run has, and sends it to the caller. */
+  finish(calls: readonly FinishedCall[]): Promise<unknown> {
+    const args = [FINISH, 1, this.#meta, this.#outcomes];
+    for (const { id, address, outcome } of calls) {
+      args.push(id, outcome, address.keep, address.inbox === undefined ? '' : this.inboxKey(address.inbox));
+    }
+    return this.client.call('eval', args);
   }
 
   /** Server: sends the news of running calls, and gives what has been requested of each. */
@@ -95,8 +110,7 @@ export class Store {
     const args = calls.flatMap(({ id, inbox, news }) =>
       inbox !== undefined && news !== undefined ? [id, this.inboxKey(inbox), news] : [id, '', ''],
     );
-    // The key only steers the script to the right node of a cluster.
-    return this.client.call('eval', [REPORT, 1, `${this.#jobs}meta`, this.#jobs, ...args]) as Promise<string[]>;
+    return this.client.call('eval', [REPORT, 1, this.#meta, this.#jobs, ...args]) as Promise<string[]>;
   }
 
   /** Caller: opens or renews its inbox, and looks up at least the first of `ids`. */

@@ -133,7 +133,6 @@ describe('under faults', needsRedis, () => {
   test('10,000 calls survive a killed server, a killed Redis and a killed caller', async (t) => {
     const redis = await ownRedis(t, '--appendonly', 'yes', '--appendfsync', 'no');
     const [queue, trail] = [stage(t, redis), new Trail(t)];
-    const startServer = () => queue.serverProcess('--concurrency', '32', '--lock-duration', '1000');
 
     const first = queue.script(`const tasks = Array.from({ length: 5000 }, (_, n) => work.double(n));
       await Promise.all(tasks.map((task) => task.accepted));
@@ -141,17 +140,21 @@ describe('under faults', needsRedis, () => {
     const ids = (await first.printed(/^(.*);/))[1].split(',');
     const { remote, work } = queue.caller();
     const own = upTo(5000).map((n) => work.double(5000 + n));
-    const held = work.holdAsync.with({ priority: 1 })(trail.path);
-    await held.accepted;
+    // These fill the first server, so that all 10,000 are pending when it dies.
+    const held = upTo(32).map(() => work.holdAsync.with({ priority: 1 })(trail.path));
+    await held.at(-1).accepted;
 
-    const doomed = await startServer();
-    await trail.reached('start');
-    const survivor = await startServer();
+    const doomed = await queue.serverProcess('--concurrency', '32', '--lock-duration', '1000');
+    await trail.reached('start', 32);
     doomed.kill('SIGKILL');
     first.kill('SIGKILL');
     const attached = ids.map((id) => remote.attach(id));
+    await attached.at(-1).accepted;
+    assert.ok([...attached, ...own].every((task) => !task.isCompleted));
+
+    const survivor = await queue.serverProcess('--concurrency', '64', '--lock-duration', '1000');
+    await attached[0];
     await redis.kill();
-    assert.equal(own.at(-1).isCompleted, false);
     await redis.start();
     trail.open();
 
@@ -159,8 +162,8 @@ describe('under faults', needsRedis, () => {
       await Promise.all([...attached, ...own]),
       upTo(10_000).map((n) => n * 2),
     );
-    await held;
-    assert.ok(trail.steps.length >= 2);
+    await Promise.all(held);
+    assert.ok(trail.steps.length >= 64);
     const bullmq = queue.bullmq();
     await eventually(async () => (await bullmq.count()) + (await bullmq.getActiveCount()) === 0);
     assert.equal(survivor.exitCode, null);

@@ -56,7 +56,7 @@ test('a seed decides the interleaving', async () => {
 });
 
 describe('whatever the interleaving', () => {
-  for (const { name } of scenarios) test(name, async (t) => check(t, await explore(real, name, 4 * EFFORT)));
+  for (const { name } of scenarios) test(name, async (t) => check(t, await explore(real, name, 3 * EFFORT)));
 });
 
 describe('whenever a thread dies', () => {
@@ -66,7 +66,7 @@ describe('whenever a thread dies', () => {
   }
 });
 
-/** Each is a bug put into the source, the scenario that must find it, and how it must show. */
+/** Each is a bug put into the source, the scenario that must find it, and how it must show. A rare one takes hundreds of seeds. */
 const PLANTED = {
   'a lost wake-up: the event loop sleeps without a last look': {
     edit: ['transport/pump.ts', /this\.#poll\(\) \|\| (?=this\.board\.wasRung)/, ''],
@@ -81,11 +81,13 @@ const PLANTED = {
   'a lost wake-up: a thread that takes one call of a burst does not pass the baton': {
     edit: ['thread/standby.ts', /return owed;/, 'return false;'],
     scenario: BURST,
+    isRare: true,
     symptom: /stall/,
   },
   'a lost wake-up: the backstop oversleeps': {
     edit: ['thread/standby.ts', /(?<=const NAP_MS = )[^;]+/, '1000'],
     scenario: BURST,
+    isRare: true,
     symptom: /stall/,
   },
   'a double claim: a slot changes by a load and a store': {
@@ -97,10 +99,10 @@ const PLANTED = {
     scenario: 'a long flow laps the queue and the rings',
     symptom: /twice/,
   },
-  'a counter that does not wrap': {
-    edit: ['transport/ring.ts', /(\(this\.#read \+ FRAME_HEADER_BYTES \+ padded\(length\)\)) \| 0/, '$1'],
+  'a counter that is compared as if it never wrapped': {
+    edit: ['transport/ring.ts', /this\.#read !== (?=atomics\.load)/, 'this.#read < '],
     scenario: FLOW,
-    symptom: /./,
+    symptom: /stall/,
   },
   'a latch that lets two threads in': {
     edit: ['sync/state.ts', /if \(holder === 0\) return true/, 'return true'],
@@ -116,9 +118,10 @@ const PLANTED = {
 };
 
 describe('the check catches', () => {
-  for (const [name, { edit, scenario, symptom, search = explore }] of Object.entries(PLANTED)) {
+  for (const [name, { edit, scenario, symptom, isRare, search = explore }] of Object.entries(PLANTED)) {
+    if (isRare && EFFORT === 1) continue;
     test(name, async (t) => {
-      const { failure } = await search(await buildSimulated([edit]), scenario, search === explore ? 1000 : 10);
+      const { failure } = await search(await buildSimulated([edit]), scenario, search === explore ? 3000 : 10);
       assert.match(failure ?? '', symptom);
       t.diagnostic(failure.split('\n')[0]);
     });

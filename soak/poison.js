@@ -1,0 +1,2 @@
+// A module that ends each thread that loads it.
+process.exit(1);

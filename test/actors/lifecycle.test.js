@@ -8,14 +8,15 @@ test('a failed activation faults the calls that wait, and the next call tries ag
   const { Flaky } = open(t, { threads: 1 });
   for (const key of ['constructor', 'sync', 'async']) {
     const flaky = Flaky.get(key);
-    const waiting = key === 'sync' ? [flaky.attempts()] : [flaky.attempts(), flaky.attempts()];
+    // A synchronous failure may be over before a second call has arrived.
+    const waiting = key === 'async' ? [flaky.attempts(), flaky.attempts()] : [flaky.attempts()];
     await Promise.all(waiting.map((task) => assert.rejects(task, { name: 'RangeError', message: `no ${key}` })));
     assert.equal(await flaky.attempts(), 2);
   }
 });
 
 test('an idle actor is deactivated, and a call that comes meanwhile waits for a new instance', async (t) => {
-  const { Mortal, Reentrant } = open(t, { idleTimeout: 40 });
+  const { Mortal, Reentrant } = open(t, { threads: 1, idleTimeout: 40 });
   const mortal = Mortal.get('idle');
   const [entered, gate] = [new ManualResetEvent(), new ManualResetEvent()];
   await Reentrant.get('no hook').add();

@@ -104,6 +104,10 @@ export class Shard extends OwnerDispatcher {
     return task as Promise<number>;
   }
 
+  protected override get rivals(): number {
+    return this.#config.settings.actors.address.shards;
+  }
+
   protected override requireOpen(): void {
     if (this.isClosed || (this.#home.isClosing && !this.#isOwnCall)) throw closedError();
     this.load.requireRoom(this.#config.settings.actors.address.maxPending);

@@ -123,7 +123,7 @@ export abstract class Dispatcher implements Source {
   patience(): number {
     const busy = this.pending + this.starved;
     if (busy === 0 || this.settings.cores === 1) return 0;
-    return Math.min(busy, this.settings.threads) < this.settings.cores ? SPIN_MS : CROWDED_SPIN_MS;
+    return Math.min(busy, this.rivals) < this.settings.cores ? SPIN_MS : CROWDED_SPIN_MS;
   }
 
   /** There may be room in the queue, or nothing left to wait for. */
@@ -213,6 +213,11 @@ export abstract class Dispatcher implements Source {
   protected announce(segments: readonly Segment[], links: readonly Link[]): void {
     const buffers = segments.map((segment) => segment.buffer);
     if (buffers.length > 0) for (const link of links) link.sendItems(Frame.Segment, 0, buffers);
+  }
+
+  /** How many threads may be busy with this caller's calls. */
+  protected get rivals(): number {
+    return this.settings.threads;
   }
 
   /** How many more calls are accepted. */

@@ -59,7 +59,8 @@ export class Modules {
       else this.#loaded.set(specifier, module);
       this.#loading.get(specifier)?.catch(() => {});
     } catch (error) {
-      if (!/ASYNC|REQUIRE|UNKNOWN_FILE/.test(String((error as { code?: unknown })?.code)))
+      // Node 20 and 22 report an import of the same module that is under way as an internal assertion.
+      if (!/ASYNC|REQUIRE|UNKNOWN_FILE|INTERNAL_ASSERTION/.test(String((error as { code?: unknown })?.code)))
         throw loadFailure(specifier, error);
     }
     return this.get(specifier);

@@ -1,8 +1,10 @@
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { threadId } from 'node:worker_threads';
 import { ClosedError, InlineExecutor, ModuleLoadError, out, progress, ref } from 'offthread';
 import { arrivals, arrived, createGate, open } from '../support/gate.js';
+import { tempFile } from '../support/pools.js';
 
 const calls = new URL('../live/fixtures/calls.js', import.meta.url);
 const bind = (module = calls) => new InlineExecutor().bind(module);
@@ -24,6 +26,21 @@ test('a call never throws: its task faults', async () => {
   await assert.rejects(bind().absent(), ModuleLoadError);
   await assert.rejects(bind(new URL('./missing.js', calls)).add(), ModuleLoadError);
   assert.throws(() => bind('./calls.js'), TypeError);
+});
+
+test('blocking on a call whose module is being imported never faults it', async (t) => {
+  for (let turns = 0; turns < 10; turns++) {
+    const file = `${tempFile(t)}.mjs`;
+    writeFileSync(file, 'export const one = () => 1;');
+    const task = bind(file).one();
+    for (let turn = 0; turn < turns; turn++) await new Promise(setImmediate);
+    try {
+      task.waitSync();
+    } catch (error) {
+      assert.equal(error.name, 'DeadlockError');
+    }
+    assert.equal(await task, 1);
+  }
 });
 
 test('an object stands in for a module', () => {

@@ -15,13 +15,14 @@ const asNamespace = (exports: { __esModule?: boolean }): object =>
 /** What compilers make a function refer to, though its author captured nothing. */
 function compilerHelpers(source: string): Record<string, unknown> {
   const helpers: Record<string, unknown> = {
-    __name: keepName,
     // What `import()` becomes under Vite, and in CommonJS from TypeScript and Babel.
     __vite_ssr_dynamic_import__: importByName,
     require: (name: string) => requireModule(moduleSpecifier(name)),
     __importStar: asNamespace,
     _interopRequireWildcard: asNamespace,
   };
+  // esbuild numbers the helper when a bundle holds more than one.
+  for (const [name] of source.matchAll(/\b__name\d*\b/g)) helpers[name] = keepName;
   // Coverage counters. What they count on this thread is not reported.
   for (const [counters] of source.matchAll(/\bcov_\w+(?=\(\)\.[sfb]\[)/g)) {
     helpers[counters] = () => ({ s: [], f: [], b: new Proxy({}, { get: () => [] }) });

@@ -115,6 +115,10 @@ const all: Record<string, () => Promise<void>> = {
     const { marks, expected } = await work.askOther();
     same(marks, expected);
   },
+  async actor() {
+    const counter = new offthread.ActorSystem({ threads: 1, ...options }).bind<Work>(where('work')).Counter.get('a');
+    same(await Promise.all([counter.add(1), counter.add(2)]), [1, 3]);
+  },
   async 'built-in module'() {
     same(await pool.bind<typeof import('node:path')>('node:path').basename('/a/b'), 'b');
   },

@@ -47,6 +47,13 @@ export function relay(from: ManualResetEvent, to: ManualResetEvent): void {
   to.set();
 }
 
+export class Counter {
+  #count = 0;
+  add(amount: number): number {
+    return (this.#count += amount);
+  }
+}
+
 const bind = (name: string) => ThreadPool.current.bind(where(name));
 
 export const factorial = (n: number): number =>

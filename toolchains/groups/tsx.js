@@ -49,6 +49,15 @@ export default [
     },
   },
   {
+    title: 'a worker factory whose TypeScript entry Node cannot load says to pass the URL',
+    on: ['node20'],
+    async run(project) {
+      useWorker(project, "() => new Worker(new URL('./worker.ts', import.meta.url))");
+      project.replace('report.ts', 'task.resultSync()', 'await task');
+      assert.match(await prepare(project).run(tsx, 'report.ts'), /^ThreadCrashedError: .*pass the URL itself/);
+    },
+  },
+  {
     title: 'a JavaScript program binds TypeScript, with tsx installed but not started',
     async run(project) {
       prepare(project).write({

@@ -1,12 +1,13 @@
 import assert from 'node:assert/strict';
-import { command } from '../lib/project.js';
 import { useEnum, without } from '../lib/variants.js';
 
 async function runTests(project, { tsx, pool, fakeTimers }) {
-  project.install('vitest', ...(tsx ? ['tsx'] : []));
+  project.installCopy('vitest');
+  if (tsx) project.install('tsx');
   useEnum(project);
-  const skipped = project.runtime.name === 'node20' ? ['one instance of a module'] : [];
-  without(project, ...skipped);
+  // Node 20 gives a blocked thread no way to load an ES module through a loader. tsx at least has a CommonJS one.
+  const unsupported = ['one instance of a module', ...(tsx ? [] : ['nested call to a new module'])];
+  if (project.runtime.name === 'node20') without(project, ...unsupported);
   project.write({
     'vitest.config.js': `export default { cacheDir: '.cache', test: { testTimeout: 30_000, setupFiles: 'setup.js' } };`,
     'setup.js': fakeTimers ? "import { vi } from 'vitest'; vi.useFakeTimers();" : '',
@@ -19,7 +20,7 @@ async function runTests(project, { tsx, pool, fakeTimers }) {
         expect(await new InlineExecutor().bind(await import('./work.js')).echo(2)).toBe(2);
       });`,
   });
-  const output = await project.run(command('vitest'), 'run', `--pool=${pool}`);
+  const output = await project.run('node_modules/vitest/vitest.mjs', 'run', `--pool=${pool}`);
   assert.match(output, /Tests +(\d+) passed \(\1\)/);
   assert.doesNotMatch(output, /warn|prevents|timed out/i);
 }

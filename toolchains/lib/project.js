@@ -81,6 +81,15 @@ class Project {
     }
   }
 
+  /** Copies a tool and what it depends on. A linked one can see every other tool beside it. */
+  installCopy(name) {
+    const target = this.path(`node_modules/${name}`);
+    if (fs.existsSync(target) || !fs.existsSync(join(tools, name))) return;
+    fs.cpSync(join(tools, name), target, { recursive: true });
+    const { dependencies, optionalDependencies } = readJson(join(target, 'package.json'));
+    for (const other of Object.keys({ ...dependencies, ...optionalDependencies })) this.installCopy(other);
+  }
+
   /** Deploys dist/ alone: the sources and node_modules are gone. */
   keepOnlyDist() {
     const deployed = `${this.directory} deployed`;

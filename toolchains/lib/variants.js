@@ -22,7 +22,7 @@ export function useTsExtensions(project) {
 /** Modules go by the names that worker.ts exposes. `worker` is the source of the pool's option. */
 export function useWorker(project, worker) {
   project.write({
-    'options.ts': `${worker?.includes('new Worker') ? "import { Worker } from 'node:worker_threads';" : ''}
+    'options.ts': `${worker?.includes('new Worker') ? "import { Worker } from 'worker_threads';" : ''}
       export const options = ${worker ? `{ worker: ${worker} }` : '{}'};`,
     'where.ts': 'export const where = (name: string) => name;',
   });

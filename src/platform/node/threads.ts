@@ -14,9 +14,12 @@ export function startThread(
 ): NativeThread {
   shareProgramPath();
   const worker = options.worker ? (options.worker() as Worker) : startEntry(options);
+  if (typeof worker?.on !== 'function') {
+    throw new TypeError("The worker option must return a Worker from 'node:worker_threads', or be its entry's URL.");
+  }
   relayLoadedFiles(worker);
   let error: unknown;
-  worker.on('error', (thrown) => (error ??= thrown));
+  worker.on('error', (thrown) => (error ??= explainEntry(thrown)));
   worker.once('exit', (exitCode) => onEnd({ exitCode, error }));
   worker.postMessage(greeting, transfers as TransferListItem[]);
   worker.unref();
@@ -28,6 +31,14 @@ export function startThread(
       worker.unref();
     },
   };
+}
+
+/** A worker that the program starts itself has no loader for a TypeScript entry. */
+function explainEntry(error: Error & { code?: string }): Error {
+  if (error?.code === 'ERR_UNKNOWN_FILE_EXTENSION') {
+    error.message += ". For a TypeScript entry, pass the URL itself: worker: new URL('./worker.ts', import.meta.url)";
+  }
+  return error;
 }
 
 function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {

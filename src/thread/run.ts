@@ -56,6 +56,11 @@ export class Run implements Conduit, LiveReader {
     this.id = segment.field(number, Field.Id);
   }
 
+  /** Whether an earlier thread claimed the call and died. Valid until it starts. */
+  get isRetried(): boolean {
+    return (this.#segment.field(this.#number, Field.Flags) & CallFlag.Retried) !== 0;
+  }
+
   /** Starts the call, or ends it with the reason why it cannot start. Returns false if it must be tried again. */
   attempt(blocked: boolean): boolean {
     if (this.#hasEnded) return true;

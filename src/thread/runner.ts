@@ -2,7 +2,7 @@ import { captureScope, now, type AsyncScope } from '../platform/index.js';
 import { Modules } from '../target/modules.js';
 import { getPump, type Labour, type Source } from '../transport/pump.js';
 import { Group, type Roster } from '../transport/roster.js';
-import type { Segment } from '../transport/segment.js';
+import { CallFlag, Field, type Segment } from '../transport/segment.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 import type { Client } from './client.js';
 import { Courtesy } from './courtesy.js';
@@ -251,6 +251,13 @@ export class Runner implements Source, Labour, RunEvents {
     return this.#roster.has(Group.Dismissed, caller) || this.#roster.hasOrphan(caller);
   }
 
+  /** A call gets only so many tries, so a retried one is held alone: another's crash must not use them up. */
+  #mustWaitForHeld({ nested, queue }: Client): boolean {
+    // What is held may be a module that awaits a nested call of its own.
+    if (nested && this.isNesting) return false;
+    return this.#held[0].isRetried || (queue.segment.field(queue.number, Field.Flags) & CallFlag.Retried) !== 0;
+  }
+
   #idleGroup(): number {
     return this.slotsUsed + this.streams === 0 ? Group.Free : Group.Partly;
   }
@@ -265,6 +272,7 @@ export class Runner implements Source, Labour, RunEvents {
       // Read after the peek, so that a call made after pause() is never started.
       if (!client.nested && this.#roster.paused) continue;
       if (client.nested && this.#isDoomed(client.link.peer)) continue;
+      if (this.#held.length > 0 && !blocked && this.#mustWaitForHeld(client)) continue;
       if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.place)) continue;
       if (best === undefined || client.queue.priority > best.queue.priority) best = client;
     }

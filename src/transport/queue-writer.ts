@@ -1,5 +1,5 @@
 import { copyWords, padded, type Payload } from './ring.js';
-import { Field, LAST_LAP, Phase, phaseIn, placeIn, Segment, SHARES_SHIFT } from './segment.js';
+import { CallFlag, Field, LAST_LAP, Phase, phaseIn, placeIn, Segment, SHARES_SHIFT } from './segment.js';
 
 const FIRST_SLOT_BITS = 10;
 const MOST_SLOT_BITS = 16;
@@ -147,7 +147,8 @@ export class QueueWriter {
     const words = segment.words.slice(start >> 2, (start + padded(length)) >> 2);
     const shareIds = [...segment.shareIds(ticket.number)];
     this.release(ticket);
-    this.push(ticket, target, flags & ((1 << SHARES_SHIFT) - 1), { words, length }, shareIds, 0, true);
+    const retried = (flags & ((1 << SHARES_SHIFT) - 1)) | CallFlag.Retried;
+    this.push(ticket, target, retried, { words, length }, shareIds, 0, true);
   }
 
   /** No thread will look at the call's slot again. */

@@ -14,7 +14,7 @@ export const Phase = {
   Started: 4,
 } as const;
 
-export const CallFlag = { HasContext: 1, Timed: 2, HasParcel: 4 } as const;
+export const CallFlag = { HasContext: 1, Timed: 2, Retried: 4, HasParcel: 8 } as const;
 
 // The header's words.
 const SLOT_BITS = 0;
@@ -26,7 +26,7 @@ const HEADER_WORDS = 32;
 export const Field = { State: 0, Id: 1, Target: 2, Start: 3, Length: 4, Flags: 5, Priority: 6 } as const;
 const SLOT_WORDS = 8;
 /** `Flags` holds, above the flags, how many share ids follow the call's bytes. */
-export const SHARES_SHIFT = 3;
+export const SHARES_SHIFT = 4;
 
 // A state word is: lap, place, phase. Laps count from 1, so that zeroed memory is lap 0: no call yet.
 const PHASE_BITS = 3;

@@ -155,6 +155,11 @@ export abstract class Dispatcher implements Source {
     link.close();
   }
 
+  /** The calls that threads have. */
+  taken(): Call[] {
+    return this.calls.all().filter((call) => holderOf(call) !== 0);
+  }
+
   hasStarted(call: Call): boolean {
     return phaseOf(call) === Phase.Started;
   }
@@ -172,7 +177,7 @@ export abstract class Dispatcher implements Source {
     this.poll();
     const link = this.linkTo(place);
     if (gone && link) this.removeLink(link);
-    for (const call of this.calls.all()) {
+    for (const call of this.taken()) {
       if (!this.calls.has(call) || holderOf(call) !== place) continue;
       if (call.extras?.isCanceled) {
         if (gone) call.end('canceled', undefined);

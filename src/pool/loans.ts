@@ -100,6 +100,7 @@ export class Loans {
         const { segment } = call.shelf;
         if (segment.transitionToClaimed(call.number, link.peer)) {
           account.borrower = call;
+          pool.calls.promote(call);
           return link.sendItems(Frame.Assign, call.id, [segment.buffer, call.number]);
         }
       }

@@ -62,6 +62,12 @@ export class OwnerDispatcher extends Dispatcher {
     this.#shutdown?.advance();
   }
 
+  /** The owner's calls are claimed in order, unless they have a priority or are retried. */
+  override taken(): Call[] {
+    const isInLine = (call: Call): boolean => call.shelf?.segment.ranked === false && phaseOf(call) === Phase.Queued;
+    return this.calls.front(isInLine).filter((call) => holderOf(call) !== 0);
+  }
+
   patrol(): void {
     this.crew.patrol();
   }
@@ -96,7 +102,7 @@ export class OwnerDispatcher extends Dispatcher {
   pause(): void {
     if (this.#shutdown || this.#runningAtPause) return;
     this.roster.paused = true;
-    this.#runningAtPause = this.calls.all().filter((call) => holderOf(call) !== 0 && !call.extras?.stream);
+    this.#runningAtPause = this.taken().filter((call) => !call.extras?.stream);
   }
 
   resume(): void {

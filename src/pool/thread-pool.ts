@@ -115,8 +115,7 @@ export class ThreadPool implements Executor {
     dispatcher.poll();
     const { metrics, pending } = dispatcher;
     const running = Math.min(pending, dispatcher.capacity);
-    const holders = new Set(dispatcher.calls.all().map(holderOf));
-    holders.delete(0);
+    const holders = new Set(dispatcher.taken().map(holderOf));
     return {
       threads: dispatcher.roster.threads,
       busy: Math.min(holders.size, dispatcher.roster.threads),

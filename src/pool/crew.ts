@@ -39,6 +39,7 @@ export class Crew {
   readonly #ended = diagnosticChannel('offthread:thread:end');
   /** The thread whose link is to go to the one being started. */
   #offering: Member | undefined;
+  #hasServed = false;
   #failures = 0;
   #shortLives = 0;
   #retryAt = 0;
@@ -139,6 +140,7 @@ export class Crew {
     switch (type) {
       case Frame.Ready:
         this.startFailure = undefined;
+        this.#hasServed = true;
         this.#failures = this.#retryAt = 0;
         return this.#advance(member, Stage.Serving);
       case Frame.Idle:
@@ -202,8 +204,10 @@ export class Crew {
     if (leaves) this.#dispatcher.roster.threads = --this.size;
     if (from < Stage.Ending && stage >= Stage.Ending) this.#noteEnd(member);
     if (stage >= Stage.Ending) this.#recover(member, stage === Stage.Gone);
-    // One that never started is not replaced until there is a new call: the next would most likely fail too.
-    if (leaves && !member.wasReady && member.verdict === undefined) this.#failIfEmpty();
+    // One that never started is not replaced until there is a new call, as the next would most likely fail too.
+    // But where others have started and `setup` did not object, it was bad luck, which must not cost the queue.
+    const isHopeless = !this.#hasServed || member.hookFailure !== undefined;
+    if (leaves && !member.wasReady && member.verdict === undefined && isHopeless) this.#failIfEmpty();
     else if (leaves) this.grow(this.hasNestedCalls ? this.size + 1 : 0);
     this.#onChange();
   }

@@ -60,6 +60,13 @@ describe('whatever the interleaving', () => {
 });
 
 describe('whenever a thread dies', () => {
+  test('a replacement that dies as it starts costs no queued call', async () => {
+    for (const seed of seeds(6)) {
+      const scenario = 'a hung call costs its thread and no other call';
+      assert.ifError((await simulator.play(real, scenario, seed, { victim: 2, dieAt: 1 })).failure);
+    }
+  });
+
   for (const { name, needsEveryThread } of scenarios) {
     if (needsEveryThread || (EFFORT === 1 && ![FLOW, MUTEX, GIVER].includes(name))) continue;
     test(name, async (t) => check(t, await exploreDeaths(real, name, Math.ceil(EFFORT / 10))));

@@ -1,5 +1,14 @@
 import { NotSupportedError } from '../errors.js';
-import { afterMicrotasks, canBlock, hasSharedMemory, keepAlive, nextTurn, now, perThread } from '../platform/index.js';
+import {
+  afterMicrotasks,
+  BURST_MS,
+  canBlock,
+  hasSharedMemory,
+  keepAlive,
+  nextTurn,
+  now,
+  perThread,
+} from '../platform/index.js';
 import { Board, placeOf } from './board.js';
 import { Spinner } from './spinner.js';
 import { Timers } from './timers.js';
@@ -28,8 +37,6 @@ export interface Labour {
 
 /** The longest the event loop goes without a turn while news keeps coming. */
 const SLICE_MS = 1;
-/** The longest spin between two turns of the event loop. */
-const BURST_MS = 0.01;
 const PATROL_MS = 25;
 
 export function requireSharedMemory(feature: string): void {

@@ -8,6 +8,9 @@ export const hasSharedMemory: boolean = /* @__PURE__ */ (() =>
 
 export const canBlock: boolean = /* @__PURE__ */ (() => 'DedicatedWorkerGlobalScope' in globalThis)();
 
+/** The longest spin between two turns. It must outlast a turn, or two threads would each give up during the other's. */
+export const BURST_MS: number = 0.1;
+
 /** A monotonic clock, in milliseconds. Without isolation it moves in steps of 0.1 ms or more. */
 export function now(): number {
   return performance.now();

@@ -20,6 +20,9 @@ function real<Holder, Name extends keyof Holder & string>(holder: Holder, name: 
   return (holder[name] as { clock?: Record<string, Holder[Name]> }).clock?.[`_${name}`] ?? holder[name];
 }
 
+/** The longest spin between two turns of the event loop. */
+export const BURST_MS: number = 0.01;
+
 /** A monotonic clock, in milliseconds. */
 export function now(): number {
   const time = hrtime();

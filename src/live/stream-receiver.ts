@@ -26,7 +26,9 @@ export class StreamReceiver implements End {
   /** The weight beyond 1 of heavy items, by position in `#items`. */
   #extraWeights = new Map<number, number>();
   #head = 0;
+  /** Those before `#answered` are done. The list is empty when all are. */
   readonly #readers: Reader[] = [];
+  #answered = 0;
   #window = 0;
   /** Weight that has been read and not yet given back as credit. */
   #owed = 0;
@@ -115,8 +117,14 @@ export class StreamReceiver implements End {
   }
 
   #nextReader(): Reader {
-    if (this.#readers.length === 1) this.#line.call.conduit.onStarved?.(-1);
-    return this.#readers.shift() as Reader;
+    const reader = this.#readers[this.#answered++];
+    // Not shift(), which copies a long list each time.
+    if (this.#answered * 2 >= this.#readers.length) {
+      this.#readers.copyWithin(0, this.#answered).length -= this.#answered;
+      this.#answered = 0;
+    }
+    if (this.#readers.length === 0) this.#line.call.conduit.onStarved?.(-1);
+    return reader;
   }
 
   /** As with a generator, only one read sees the return value or the error. */

@@ -39,7 +39,9 @@ export function readGauges(threadHeapMb, signal) {
 /** Compares the readings early in a run with those at its end. A leak raises even the lowest of the late ones. */
 export function trends(readings) {
   const third = Math.ceil(readings.length / 3);
-  return Object.entries(ALLOWANCES).map(([name, allowance]) => {
+  return Object.entries(ALLOWANCES).map(([name, usual]) => {
+    // In a short run the early readings come before all of the code has run.
+    const allowance = name.endsWith('Mb') && third === 1 ? usual * 4 : usual;
     const values = readings.map((reading) => reading[name]);
     const [early, late] = [Math.max(...values.slice(0, third)), Math.min(...values.slice(-third))];
     return { name, rise: late - early, isFlat: late - early <= allowance };

@@ -1,0 +1,88 @@
+// The limits in docs/reliability.md that no feature's own tests reach.
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { ActorSystem, QueueFullError, SerializationError, ThreadPool } from 'offthread';
+import { tsImport } from 'tsx/esm/api';
+import { errorOf, poolFor, range } from '../support/pools.js';
+
+const WORK = new URL('./fixtures/work.js', import.meta.url);
+
+test('a value that is too large or too deep faults before its call returns, and starts no thread', async (t) => {
+  const { pool, mod } = poolFor(t, WORK);
+  const deep = range(100_001).reduce((inner) => [inner], []);
+  for (const [value, limit] of [
+    [new ArrayBuffer(2 ** 30 + 1), /GiB/],
+    [deep, /100,?000/],
+  ]) {
+    const task = mod.echo(value);
+    assert.equal(task.status, 'faulted');
+    const error = await errorOf(task);
+    assert.ok(error instanceof SerializationError);
+    assert.match(error.message, limit);
+  }
+  assert.equal(pool.stats().threads, 0);
+});
+
+test('a result that is too large faults its task, and the thread goes on', async (t) => {
+  const { pool, mod } = poolFor(t, WORK, { threads: 1 });
+  await assert.rejects(
+    pool.run(() => new ArrayBuffer(2 ** 30 + 1)),
+    SerializationError,
+  );
+  assert.equal(await mod.echo(1), 1);
+  assert.equal(pool.stats().crashes, 0);
+});
+
+test('maxQueue bounds the nested calls of a thread too', async (t) => {
+  const { pool, mod } = poolFor(t, WORK, { threads: 1, maxQueue: 100 });
+  assert.equal(await mod.fanOut(100), 100);
+  await assert.rejects(mod.fanOut(200), QueueFullError);
+  await pool.idle();
+  assert.equal(pool.stats().crashes, 0);
+});
+
+test('more than 512 threads are refused by name', () => {
+  for (const Executor of [ThreadPool, ActorSystem]) {
+    assert.equal(new Executor({ threads: 512 }).threads, 512);
+    assert.throws(() => new Executor({ threads: 513 }), { name: 'RangeError', message: /threads.*512/ });
+  }
+});
+
+test('all pools together get 1,022 threads, and a place is free again when its thread has ended', async () => {
+  const { Board } = await tsImport('../../src/transport/board.ts', import.meta.url);
+  const board = new Board();
+  const owner = board.enrol(0);
+  const threads = range(1022).map(() => board.enrol(owner));
+  assert.throws(() => board.enrol(owner), /at most 1022 threads/);
+  board.strike(threads[500]);
+  assert.ok(board.isAlive(board.enrol(owner)));
+});
+
+test('finding the calls that threads have does not walk the queue', async () => {
+  const { CallTable } = await tsImport('../../src/pool/call-table.ts', import.meta.url);
+  const table = new CallTable();
+  const add = (call) => (table.add(call), call);
+  const old = add({ isInLine: false });
+  for (let count = 0; count < 100_000; count++) table.delete(add({}));
+  const [first, ...rest] = range(10_000).map(() => add({ isInLine: true }));
+  let looks = 0;
+  const front = () => table.front((call) => (looks++, call.isInLine));
+
+  assert.deepEqual(front(), [old]);
+  first.isInLine = false;
+  table.promote(rest[5000]);
+  assert.deepEqual(new Set(front()), new Set([old, first, rest[5000]]));
+  table.delete(old);
+  assert.equal(front().length, 2);
+  assert.ok(looks < 10, `${looks} looks`);
+});
+
+test('any number of reads may wait on one generator, and are answered in order', async (t) => {
+  const { mod } = poolFor(t, WORK);
+  const items = await mod.count(5000);
+  const steps = await Promise.all(range(5002).map(() => items.next()));
+  assert.deepEqual(
+    steps.map(({ value, done }) => (done ? 'done' : value)),
+    [...range(5000), 'done', 'done'],
+  );
+});

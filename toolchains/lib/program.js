@@ -65,6 +65,8 @@ export class Program {
   }
 
   #failure(what) {
-    return new Error(`${this.#label}\n${what}:\n${this.output.slice(-8000)}`);
+    // node:test repeats each failure after its totals.
+    const totals = Math.max(this.output.lastIndexOf('\nℹ tests '), 0);
+    return new Error(`${this.#label}\n${what}:\n${this.output.slice(totals)}`);
   }
 }

@@ -54,7 +54,9 @@ export class OwnerDispatcher extends Dispatcher {
   }
 
   override isAwaiting(): boolean {
-    return this.#shutdown ? !this.#shutdown.isDone : super.isAwaiting() || this.#warmers.length > 0;
+    // After a close has timed out, the calls that it canceled have yet to stop.
+    if (this.#shutdown) return !this.#shutdown.isDone || this.calls.size > 0;
+    return super.isAwaiting() || this.#warmers.length > 0;
   }
 
   override onCountChange(): void {

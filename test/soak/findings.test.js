@@ -1,6 +1,7 @@
 // Each of these was found by the soak, or by reading for it.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { runScript } from '../support/child.js';
 import { poolFor, range } from '../support/pools.js';
 
 const WORK = new URL('../limits/fixtures/work.js', import.meta.url);
@@ -30,4 +31,19 @@ test('a death finds its call wherever it stood in a long queue', async (t) => {
   pool.resume();
   const expected = range(5001).map((index) => (isFatal(index) || index === 5000 ? 'ERR_THREAD_CRASHED' : index));
   assert.deepEqual(await outcomes(tasks), expected);
+});
+
+test('a call that a close has given up on keeps the process alive until it has stopped', async () => {
+  const { code, stdout } = await runScript(`
+    import { ThreadPool } from 'offthread';
+    import { arrived, createGate } from './test/support/gate.js';
+    const pool = new ThreadPool();
+    const gate = createGate();
+    const task = pool.bind(new URL('test/support/gate.js', import.meta.url)).pass(gate);
+    await arrived(gate);
+    await pool.close({ timeout: 0 });
+    await task.stopped;
+    console.log('stopped');
+  `);
+  assert.deepEqual([code, stdout], [0, 'stopped\n']);
 });

@@ -14,6 +14,8 @@ export const entries = [
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true, onIndex: true },
+  // Nothing starts from it, but as an entry it gets a chunk of its own.
+  { name: 'load', source: 'src/platform/node/load.ts' },
   { name: 'vite-hooks', source: 'src/platform/node/vite-hooks.ts' },
 ].filter(({ source }) => existsSync(join(root, source)));
 

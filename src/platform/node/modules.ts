@@ -1,5 +1,6 @@
 import { show } from '../../options.js';
 import { builtin } from './builtin.js';
+import { load } from './load.js';
 import { findPackage, locate, programBases, requireFrom, toPath, toUrl } from './resolve.js';
 import { cannotRequire, explainFailure, isTypeScript, loaderFor, synchronousHooks } from './typescript.js';
 
@@ -80,8 +81,4 @@ function evaluate<Exports>(source: string, path: string, format: 'commonjs' | 'm
   const module = new (builtin('node:module'))(file) as NodeJS.Module & { _compile(...args: string[]): void };
   module._compile(source, file, format);
   return module.exports as Exports;
-}
-
-function load(specifier: string): Promise<object> {
-  return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier) as Promise<object>;
 }

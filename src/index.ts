@@ -1,11 +1,14 @@
 export * from './errors.js';
+export type { ContextStorage, ResourceLimits, WorkerLike } from './platform/index.js';
 export { AsyncLocal } from './context/async-local.js';
 export { Task } from './task-statics.js';
 export { TaskCompletionSource } from './task/completion-source.js';
 export type { ContinueOptions } from './task/continue-with.js';
 export type { HedgeOptions } from './task/hedge.js';
 export type { TaskScope } from './task/scope.js';
-export type { FinalStatus, Settled, TaskStatus } from './task/task.js';
+export type { SignalOptions } from './task/signal.js';
+// `Task` is an alias of the class, and tsc can write an inferred type into a user's .d.ts only by the class's own export.
+export type { FinalStatus, Settled, Task as TaskInstance, TaskStatus } from './task/task.js';
 export type { WaitOptions } from './task/wait.js';
 export type { Completed } from './task/when-any.js';
 export { registerClass } from './wire/registry.js';
@@ -14,7 +17,15 @@ export { AutoResetEvent, CountdownEvent, ManualResetEvent, Mutex, Semaphore, Wai
 export type { MutexGuard } from './sync/index.js';
 export { post, progress } from './live/post.js';
 export { out, ref, type Ref } from './live/ref.js';
-export type { Bound, BoundFunction, CallOptions, CallTask, Executor, StreamTask } from './pool/executor.js';
+export type {
+  Bound,
+  BoundFunction,
+  CallOptions,
+  CallTask,
+  Executor,
+  StreamTask,
+  UntypedModule,
+} from './pool/executor.js';
 export { InlineExecutor } from './pool/inline-executor.js';
 export type { Percentiles, PoolStats } from './pool/metrics.js';
 export type { CloseOptions, ThreadPoolOptions } from './pool/options.js';
@@ -23,4 +34,4 @@ export { Parallel, type ParallelOptions } from './parallel/parallel.js';
 export { ActorSystem } from './actors/actor-system.js';
 export type { ActorSystemOptions } from './actors/options.js';
 export type { ActorKey } from './actors/protocol.js';
-export type { ActorCallOptions, ActorClass, ActorRef, BoundActors } from './actors/types.js';
+export type { ActorCallOptions, ActorClass, ActorRef, BoundActors, UntypedActors } from './actors/types.js';

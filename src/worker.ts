@@ -2,6 +2,8 @@ import { serveCallsAndActors } from './actors/serve.js';
 import { checkFunction, show } from './options.js';
 import { exposedSlot, type Exposed } from './target/modules.js';
 
+export type { Exposed };
+
 /**
  * Makes this file the entry of a pool's threads, for bundlers and browsers. `bind` then takes the names given here.
  * Each module is loaded when it is first called.

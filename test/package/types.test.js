@@ -31,3 +31,28 @@ test("a browser project needs none of Node's types", () => {
   const options = { lib: ['es2020', 'dom'], types: [], module: 'esnext', moduleResolution: 'bundler' };
   assert.deepEqual(check(sources, options), []);
 });
+
+test("a user's declaration files can name every inferred type without a path into the package", () => {
+  const source = `import { ActorSystem, Mutex, Parallel, Task, ThreadPool, type ThreadPoolOptions } from 'offthread';
+    import { BackgroundWorker, delegate } from 'offthread/classic';
+    import { RemoteExecutor } from 'offthread/remote';
+    interface M { add(n: number): number; count(): Generator<number> }
+    export const { add, count } = new ThreadPool().bind<M>('m');
+    export const tasks = [add(1), count(), Task.whenAny([add(1)]), Parallel.map([1], add), new Mutex().lock()] as const;
+    export const untyped = [new ThreadPool().bind('m'), new ActorSystem().bind('m')] as const;
+    export const classic = [delegate(add).beginInvoke([1]), new BackgroundWorker(() => 1)] as const;
+    export const remote = new RemoteExecutor({ connection: '', queue: '' }).bind<M>('m').add(1);
+    export const pick = ({ resourceLimits, worker }: ThreadPoolOptions) => ({ resourceLimits, worker });`;
+  const program = createProgram({
+    sources: new Map([[join(root, 'test/package/library.mts'), source]]),
+    compilerOptions: { noEmit: false, declaration: true, emitDeclarationOnly: true, types: [] },
+  });
+  let written = '';
+  const { diagnostics } = program.emit(undefined, (_, text) => (written += text));
+  assert.deepEqual(
+    diagnostics.map(({ messageText }) => messageText),
+    [],
+  );
+  assert.match(written, /TaskInstance<number>/);
+  assert.doesNotMatch(written, /dist\//);
+});

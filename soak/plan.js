@@ -2,12 +2,13 @@
 import { FAULTS, FEATURES } from './kinds.js';
 import { Random } from './random.js';
 
-const FRAGILE = { grace: 20, idleTimeout: 200, resourceLimits: { maxOldGenerationSizeMb: 32 } };
+// Starting threads is most of a run's cost, so only some pools retire theirs quickly.
+const FRAGILE = { grace: 20, idleTimeout: 1500, resourceLimits: { maxOldGenerationSizeMb: 32 } };
 
 /** Pools that last the whole run, so that a leak in one adds up. The first is never harmed, for the same reason. */
 export const POOLS = [
   { threads: 1, concurrency: 4, minThreads: 1, grace: Infinity },
-  { threads: 1, ...FRAGILE },
+  { threads: 1, ...FRAGILE, idleTimeout: 20 },
   { threads: 2, ...FRAGILE },
   { threads: 2, concurrency: 8, ...FRAGILE },
   { threads: 8, ...FRAGILE },
@@ -15,11 +16,12 @@ export const POOLS = [
 
 /** Options for a pool that lasts one round, and is closed in the middle of it. */
 function briefPool(random, length) {
+  const threads = random.pick([1, 2, 8]);
   return {
     ...FRAGILE,
-    threads: random.pick([1, 2, 8]),
+    threads,
     concurrency: random.pick([1, 1, 3]),
-    idleTimeout: random.pick([1, 200]),
+    idleTimeout: threads < 8 ? random.pick([5, 200]) : FRAGILE.idleTimeout,
     recycleAfter: random.pick([{}, { calls: length >> 2 }]),
   };
 }
@@ -30,15 +32,18 @@ export function planRound(seed, number, { longest, only, owed }) {
   const allowed = (kinds) => Object.keys(kinds).filter((name) => only?.includes(name) ?? true);
   // A flood is nearly all plain calls, which is where the transport's races are. Any other round is dense in features.
   const isFlood = random.oneIn(2);
-  const length = Math.max(20, Math.ceil((isFlood ? longest : longest / 16) * (0.25 + random.below(76) / 100)));
+  const length = Math.max(
+    20,
+    Math.ceil((isFlood ? longest : Math.min(longest / 4, 1500)) * (0.25 + random.below(76) / 100)),
+  );
   // Leaving features out lets the others meet more often.
   const rarity = random.pick([1, 2, 5]);
   const features = allowed(FEATURES).filter(() => random.oneIn(rarity));
   const calls = Array.from({ length }, () =>
-    features.length > 0 && random.oneIn(isFlood ? 100 : 2) ? random.pick(features) : 'plain',
+    features.length > 0 && random.oneIn(isFlood ? 200 : 2) ? random.pick(features) : 'plain',
   );
 
-  const isBrief = random.oneIn(6);
+  const isBrief = random.oneIn(10);
   const poolIndex = isBrief ? -1 : random.below(POOLS.length);
   const closeAt = isBrief ? (length >> 1) + random.below(length >> 1) : Infinity;
   const isSafe = poolIndex === 0;
@@ -46,7 +51,7 @@ export function planRound(seed, number, { longest, only, owed }) {
   // Half the time they come in a cluster, so that one death meets the recovery from another.
   const spread = random.pick([8, length]);
   const first = random.below(length - spread);
-  for (let count = faults.length && Math.min(owed(length), 8); count > 0; count--) {
+  for (let count = faults.length && Math.min(owed(length), 12); count > 0; count--) {
     calls[first + random.below(spread)] = random.pick(faults);
   }
   return {

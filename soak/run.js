@@ -41,7 +41,7 @@ const pools = POOLS.map((options) => new ThreadPool(options));
 const system = new ActorSystem({ threads: 2, idleTimeout: 100 });
 const world = { never: new AbortController().signal, mutex: new Mutex(), actors: system.bind(WORK), totals };
 const readings = [];
-const readingsWanted = Math.min(Math.max(Math.round(calls / 500_000), 3), 21);
+const readingsWanted = Math.min(Math.max(Math.round(calls / 500_000), 3), 9);
 const startedAt = performance.now();
 head[Word.Next] = 1;
 
@@ -89,7 +89,7 @@ function announce(what) {
 
 async function runRound(number) {
   const owed = (length) => Math.ceil(deaths * Math.min((ran + length) / calls, 1)) - countDeaths();
-  const plan = planRound(seed, number, { longest: Math.min(calls / 8, 40_000), only, owed });
+  const plan = planRound(seed, number, { longest: Math.min(calls / 8, 120_000), only, owed });
   announce(`round ${number} of seed ${seed}: ${describePlan(plan)}`);
   await new Round(world, pools[plan.poolIndex] ?? new ThreadPool(plan.options), plan).run();
   for (let ticket = head[Word.First]; ticket < head[Word.Next]; ticket++) ran += runsOf(ticket);

@@ -2,7 +2,8 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 export const IN_FLIGHT = 256;
-const WARM_UP_SECONDS = 0.25;
+/** On two cores, V8 takes about this long to compile a pool's hot path on each of its threads. */
+const WARM_UP_SECONDS = 1;
 
 export function verify(isRight, what = 'A call') {
   if (!isRight) throw new Error(`${what} gave a wrong result.`);

@@ -28,6 +28,8 @@ export class Shelf {
   /** Calls below `reclaimed` have given up their slots; `next` is the number the next call gets. */
   reclaimed = 0;
   next = 0;
+  /** The bytes of all its calls so far. */
+  allocated = 0;
   readonly #dataStart: number;
   #freeStart: number;
   #freeEnd: number;
@@ -50,6 +52,7 @@ export class Shelf {
       if (this.next - this.reclaimed === slots || this.#freeStart + size > this.#freeEnd) return -1;
     }
     this.#freeStart += size;
+    this.allocated += size;
     return this.#freeStart - size;
   }
 
@@ -172,7 +175,7 @@ export class QueueWriter {
       // By what is waiting, not by the old size: one starved call can pin a segment that is nearly empty.
       slotBits = Math.min(Math.max(slotBits, Math.ceil(Math.log2(full.held * 4))), MOST_SLOT_BITS);
       const outOfSlots = full.next - full.reclaimed === full.segment.slots;
-      dataBytes = full.dataBytes * (outOfSlots ? 2 ** slotBits / full.segment.slots : 4);
+      dataBytes = outOfSlots ? 2 * Math.ceil(full.allocated / full.next) * 2 ** slotBits : 4 * full.dataBytes;
     }
     dataBytes = Math.max(Math.min(Math.max(dataBytes, size * 4), MOST_DATA_BYTES), size, FIRST_DATA_BYTES);
     const shelf = new Shelf(slotBits, padded(dataBytes), ranked);

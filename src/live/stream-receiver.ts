@@ -1,5 +1,6 @@
 import { NotSupportedError } from '../errors.js';
 import { getPump } from '../transport/pump.js';
+import { linger } from '../transport/spinner.js';
 import type { Timer } from '../transport/timers.js';
 import type { End } from './kind.js';
 import { endedError, type Line } from './line.js';
@@ -30,6 +31,8 @@ export class StreamReceiver implements End {
   readonly #readers: Reader[] = [];
   #answered = 0;
   #window = 0;
+  /** `reads` when a read last had to wait. */
+  #lastWait = 0;
   /** Weight that has been read and not yet given back as credit. */
   #owed = 0;
   #ending: { failed: boolean; value: unknown } | undefined;
@@ -86,6 +89,9 @@ export class StreamReceiver implements End {
       const growth = Math.min(this.#window || 1, LARGEST_WINDOW - this.#window);
       this.#window += growth;
       this.#grant(growth);
+      // Items come several to a poll, so the sender is a fast one.
+      if (growth === 0 && this.reads - this.#lastWait > 1) linger();
+      this.#lastWait = this.reads;
     }
     return this.#wait();
   }

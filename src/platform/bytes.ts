@@ -52,11 +52,17 @@ export function readText(bytes: Uint8Array, at: number, end: number, wide: boole
   return text;
 }
 
+/** Like `to.set(from, at)`. With shared memory on either side `set` goes word by word, and `fill` is twice as fast. */
+export function setBytes(to: Uint8Array, from: Uint8Array, at: number): void {
+  if (native && from.length >= 1024) NodeBuffer!.prototype.fill.call(to, from, at, at + from.length);
+  else to.set(from, at);
+}
+
 /** A new ArrayBuffer that holds exactly these bytes. */
 export function copyBytes(bytes: Uint8Array): ArrayBuffer {
   const { length } = bytes;
   const copy = NodeBuffer && length >= 32_768 ? NodeBuffer.allocUnsafeSlow(length) : new Uint8Array(length);
-  copy.set(bytes);
+  setBytes(copy, bytes, 0);
   return copy.buffer as ArrayBuffer;
 }
 
@@ -69,9 +75,11 @@ export function bufferOver(memory: ArrayBufferLike, offset: number, length: numb
   return NodeBuffer ? NodeBuffer.from(memory, offset, length) : new Uint8Array(memory, offset, length);
 }
 
+type Pins = { isMarkedAsUntransferable?(value: object): boolean };
+let threads: Pins | undefined;
+
 /** Whether the runtime would throw rather than detach it, as Node 21+ does for its Buffer pool. Node 20 copies. */
 export function isPinned(memory: object): boolean {
-  const threads = globalThis.process?.getBuiltinModule?.('node:worker_threads') as
-    { isMarkedAsUntransferable?(value: object): boolean } | undefined;
-  return threads?.isMarkedAsUntransferable?.(memory) === true;
+  threads ??= (globalThis.process?.getBuiltinModule?.('node:worker_threads') ?? {}) as Pins;
+  return threads.isMarkedAsUntransferable?.(memory) === true;
 }

@@ -1,3 +1,4 @@
+import { setBytes } from '../platform/bytes.js';
 import { allocate, atomics } from './atomics.js';
 
 // Words. The two counters count bytes, wrap at 2^32, and have a cache line each.
@@ -29,8 +30,13 @@ export function copyWords(encoder: Payload, to: Int32Array<ArrayBufferLike>, at:
   const from = encoder.words;
   const count = padded(encoder.length) >> 2;
   // Below this, making a view costs more than the loop.
-  if (count > 48) to.set(from.subarray(0, count), at);
-  else for (let index = 0; index < count; index++) to[at + index] = from[index];
+  if (count <= 48) for (let index = 0; index < count; index++) to[at + index] = from[index];
+  else if (count <= 2048) to.set(from.subarray(0, count), at);
+  else setBytes(bytesOf(to, to.length), bytesOf(from, count), at * 4);
+}
+
+function bytesOf(words: Int32Array<ArrayBufferLike>, count: number): Uint8Array {
+  return new Uint8Array(words.buffer, words.byteOffset, count * 4);
 }
 
 class Ring {

@@ -1,7 +1,17 @@
-import { now } from '../platform/index.js';
+import { hasSharedMemory, now } from '../platform/index.js';
 
 const POLLS_PER_CLOCK_READ = 8;
 const MOST_SKIPS = 63;
+const LINGER_MS = 0.015;
+/** A clock may be coarse, or stopped by a test. */
+const MOST_LINGER_READS = 1000;
+
+/** Lets a fast writer get ahead. A reader at its heels takes the ring's cache lines from it at every frame. */
+export function linger(): void {
+  if (!hasSharedMemory) return;
+  const until = now() + LINGER_MS;
+  for (let reads = 0; reads < MOST_LINGER_READS && now() < until;) reads++;
+}
 
 /** Spins only while spinning pays: each spin that ends without news doubles the number of waits that skip it. */
 export class Spinner {

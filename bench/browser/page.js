@@ -1,7 +1,7 @@
 import { wrap } from 'comlink';
 import { ThreadPool } from '../../dist/browser/index.js';
 
-const WARM_UP_SECONDS = 0.5;
+const WARM_UP_SECONDS = 1;
 
 const startWorker = (name) => new Worker(`/${name}-worker.js`, { type: 'module' });
 

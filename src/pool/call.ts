@@ -4,7 +4,6 @@ import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
 import { receivesWhileBlocked } from '../platform/index.js';
 import { onAbort, timeoutError } from '../task/abort.js';
 import { Task, type FinalStatus, type Work } from '../task/task.js';
-import type { Encoded } from '../transport/link.js';
 import { holderOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
 import { padded } from '../transport/ring.js';
 import { Group } from '../transport/roster.js';
@@ -26,8 +25,6 @@ export class CallExtras {
   parcel: { items: unknown[]; transfers: object[] } | undefined;
   /** Whether a thread has been given the parcel, so that the call cannot go to another. */
   isDelivered = false;
-  /** Live messages sent before the call started, for threads that link later. */
-  ahead: Encoded[] | undefined;
   stream: StreamReceiver | undefined;
   /** The timeout, and after a cancellation the grace period. */
   timer: Timer | undefined;
@@ -125,7 +122,8 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     if (this.hasStarted()) return dispatcher.linkTo(holderOf(this))?.send(Frame.Live, this.id, encoder);
     const { length, items } = encoder;
     const bytes = encoder.bytes.slice(0, padded(length));
-    dispatcher.sendAhead(this, { bytes, words: new Int32Array(bytes.buffer), length, items, transfers: undefined });
+    const words = new Int32Array(bytes.buffer);
+    dispatcher.peers.sendAhead(this.id, { bytes, words, length, items, transfers: undefined });
   }
 
   poll(): void {

@@ -2,7 +2,7 @@ import { captureContext } from '../context/flow.js';
 import { QueueFullError } from '../errors.js';
 import { registerWaitHandles } from '../sync/index.js';
 import type { Task } from '../task/task.js';
-import type { Encoded, FrameHandler, Link } from '../transport/link.js';
+import type { FrameHandler, Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
 import { holderOf, phaseOf, QueueWriter, takeBack, type Shelf } from '../transport/queue-writer.js';
 import { Group, type Roster } from '../transport/roster.js';
@@ -15,8 +15,9 @@ import { Call } from './call.js';
 import type { CallOptions } from './executor.js';
 import type { Loans } from './loans.js';
 import { Metrics } from './metrics.js';
+import { Peers } from './peers.js';
 import { WaitingRoom } from './room.js';
-import { Shares, type Share } from './shares.js';
+import type { Share } from './shares.js';
 
 /** A call whose module ends the thread that loads it would otherwise go round forever. */
 const MOST_FALSE_STARTS = 3;
@@ -30,10 +31,6 @@ export interface SubmitOptions extends CallOptions {
   readonly header?: string | number;
 }
 
-interface Peer extends FrameHandler {
-  readonly link: Link;
-}
-
 /** One caller's side of a pool: it queues calls and settles their tasks. The owner has one, as has a nesting thread. */
 export abstract class Dispatcher implements Source {
   readonly pump = getPump();
@@ -41,6 +38,7 @@ export abstract class Dispatcher implements Source {
   readonly roster: Roster;
   readonly calls = new CallTable<Call>();
   readonly metrics = new Metrics();
+  readonly peers = new Peers();
   /** Calls that are now open generators. They take no place in the queue and do not keep the process alive. */
   streams = 0;
   /** Generators whose reader is waiting, or that have been canceled and have yet to stop. */
@@ -49,11 +47,8 @@ export abstract class Dispatcher implements Source {
   callbacks = 0;
   /** Only the owner needs them: a pool thread that waits runs its nested calls anyway. */
   loans: Loans | undefined;
-  protected readonly queue = new QueueWriter((segment) => this.announce([segment], this.#links()));
-  readonly #shares = new Shares(() => this.#links());
-  readonly #withAhead = new Set<Call>();
+  protected readonly queue = new QueueWriter((segment) => this.announce([segment], this.peers.links));
   readonly #idleWaiters: (() => void)[] = [];
-  #peers: readonly Peer[] = [];
   #room: WaitingRoom | undefined;
   #hasChores = false;
   #lastCount = 0;
@@ -93,7 +88,7 @@ export abstract class Dispatcher implements Source {
   prepare(target: Target): Invoke<SubmitOptions> {
     let share: Share | undefined;
     return (args, options) => {
-      if (share === undefined || share.id === 0) share = this.#shares.ofTarget(target);
+      if (share === undefined || share.id === 0) share = this.peers.shares.ofTarget(target);
       return this.#submit(share, args, options);
     };
   }
@@ -110,9 +105,7 @@ export abstract class Dispatcher implements Source {
   }
 
   poll(): boolean {
-    let any = false;
-    const peers = this.#peers;
-    for (let index = 0; index < peers.length; index++) any = peers[index].link.receive(peers[index]) || any;
+    const any = this.peers.receive();
     return this.#releaseIdleWaiters() || any;
   }
 
@@ -140,20 +133,12 @@ export abstract class Dispatcher implements Source {
       if (type > Frame.Timing && type !== Frame.Parked) onOther?.(type, id, input, items);
       else this.calls.get(id)?.onFrame(type, input, items);
     };
-    this.#peers = [...this.#peers, { link, onFrame }];
-    this.#shares.sendAll(link);
-    for (const { id, extras } of this.#withAhead)
-      for (const sent of extras?.ahead ?? []) link.send(Frame.Ahead, id, sent);
+    this.peers.add(link, onFrame);
     this.announce(this.queue.segments, [link]);
   }
 
   /** Calls are pending, and none has succeeded for a while. */
   protected onStall(): void {}
-
-  protected removeLink(link: Link): void {
-    this.#peers = this.#peers.filter((peer) => peer.link !== link);
-    link.close();
-  }
 
   /** The calls that threads have. */
   taken(): Call[] {
@@ -165,8 +150,7 @@ export abstract class Dispatcher implements Source {
   }
 
   linkTo(place: number): Link | undefined {
-    for (const { link } of this.#peers) if (link.peer === place) return link;
-    return undefined;
+    return this.peers.find(place);
   }
 
   /**
@@ -176,7 +160,7 @@ export abstract class Dispatcher implements Source {
   recover(place: number, error: () => unknown, gone: boolean): void {
     this.poll();
     const link = this.linkTo(place);
-    if (gone && link) this.removeLink(link);
+    if (gone && link) this.peers.remove(link);
     for (const call of this.taken()) {
       if (!this.calls.has(call) || holderOf(call) !== place) continue;
       if (call.extras?.isCanceled) {
@@ -193,12 +177,6 @@ export abstract class Dispatcher implements Source {
     }
   }
 
-  sendAhead(call: Call, message: Encoded): void {
-    (call.extend().ahead ??= []).push(message);
-    this.#withAhead.add(call);
-    for (const { link } of this.#peers) link.send(Frame.Ahead, call.id, message);
-  }
-
   /** Forgets a call that has ended. */
   release(call: Call): void {
     call.target.users--;
@@ -210,8 +188,7 @@ export abstract class Dispatcher implements Source {
     if (extras.stream) this.streams--;
     if (extras.stream && extras.isCanceled) this.starved--;
     for (const share of extras.shares ?? []) share.users--;
-    if (extras.ahead && this.#withAhead.delete(call))
-      for (const { link } of this.#peers) link.sendEmpty(Frame.Forget, call.id);
+    if (extras.session) this.peers.forgetAhead(call.id);
   }
 
   /** In one frame: a thread that knew only some of them would start calls out of turn. */
@@ -282,16 +259,10 @@ export abstract class Dispatcher implements Source {
     const { items, transfers } = encoder;
     if (items !== undefined && transfers?.length)
       return this.#enqueueParcel(call, encoder, flags, { items, transfers });
-    const shares = items && (call.extend().shares = items.map((item) => this.#shares.useItem(item)));
+    const shares = items && (call.extend().shares = items.map((item) => this.peers.shares.useItem(item)));
+    const shareIds = shares?.map((share) => share.id);
     this.calls.add(call);
-    this.queue.push(
-      call,
-      call.target.id,
-      flags,
-      encoder,
-      shares?.map((share) => share.id),
-      0,
-    );
+    this.queue.push(call, call.target.id, flags, encoder, shareIds, 0);
   }
 
   /** What is moved can go to one thread only: to an idle one now, or else to the one that claims the call and asks. */
@@ -322,10 +293,6 @@ export abstract class Dispatcher implements Source {
     return true;
   }
 
-  #links(): Link[] {
-    return this.#peers.map((peer) => peer.link);
-  }
-
   #scheduleChores(): void {
     this.#hasChores = true;
     this.pump.timers.start(CHORES_MS, () => this.#doChores());
@@ -333,7 +300,7 @@ export abstract class Dispatcher implements Source {
 
   #doChores(): void {
     this.#hasChores = false;
-    this.#shares.sweep();
+    this.peers.shares.sweep();
     this.metrics.relax();
     this.loans?.relax();
     const count = this.metrics.counts.succeeded;

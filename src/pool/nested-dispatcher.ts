@@ -38,7 +38,7 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
     const link = this.#offered.shift() as Link;
     if (place === 0) {
       this.#links--;
-      return this.removeLink(link);
+      return this.peers.remove(link);
     }
     link.peer = place;
     link.ring();

@@ -91,11 +91,6 @@ export class Run implements Conduit, LiveReader {
     return true;
   }
 
-  /** Ends a call that has not started, and will not. */
-  refuse(error: unknown): void {
-    this.#end(true, error);
-  }
-
   /** Keeps a slot for a call that cannot start yet. */
   hold(): false {
     this.#setUse(Use.Slot);
@@ -167,9 +162,7 @@ export class Run implements Conduit, LiveReader {
     const callable = this.#callable as Callable;
     try {
       const result: unknown = (callable.fn as (...args: unknown[]) => unknown).apply(callable.receiver, args);
-      if (!isThenable(result)) {
-        return this.#onReturn(result);
-      }
+      if (!isThenable(result)) return this.#onReturn(result);
       callable.isAsync = true;
       this.#setUse(Use.Slot);
       Promise.resolve(result).then(

@@ -188,7 +188,7 @@ export class Runner implements Source, Labour, RunEvents {
     if (call === undefined) return false;
     const message = `Blocking waits on nested calls are ${this.helper.depth} deep, which fills the thread's stack.`;
     const error = new RangeError(`${message} Await them instead, or raise resourceLimits.stackSizeMb.`);
-    new Run(this, own, call.segment, call.number).refuse(error);
+    new Run(this, own, call.segment, call.number).fail(error);
     return true;
   }
 

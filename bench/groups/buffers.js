@@ -1,5 +1,5 @@
-import { callRate } from '../lib/measure.js';
-import { PEERS, POOLS_AND_BOUNDS, onPools } from '../lib/pools.js';
+import { callRate, coldRate } from '../lib/measure.js';
+import { PEERS, POOLS, POOLS_AND_BOUNDS, onPools } from '../lib/pools.js';
 
 const SIZE = 2 ** 20;
 const IN_FLIGHT = 4;
@@ -49,5 +49,12 @@ export default {
   rows: [
     row('copy', 'A 1 MB Buffer echoed by copy', (pool) => echoingBuffers(pool.echo, false)),
     row('transfer', 'A 1 MB Buffer echoed by transfer', (pool) => echoingBuffers(pool.move, true)),
+    {
+      id: 'cold-transfer',
+      title: "The same, in a process's first second",
+      unit: 'calls/s',
+      peers: PEERS,
+      contenders: onPools(POOLS, (pool) => coldRate(echoingBuffers(pool.move, true))),
+    },
   ],
 };

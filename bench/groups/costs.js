@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cpuTime, load, verify, warmUp } from '../lib/measure.js';
+import { coldRate, cpuTime, load, verify, warmUp } from '../lib/measure.js';
 import { PEERS, POOLS, onPools, openPool } from '../lib/pools.js';
 import { adding } from '../lib/workloads.js';
 
@@ -55,6 +55,13 @@ export default {
       aim: { ratio: 1.05 },
       rounds: (usual) => 3 * usual,
       contenders: Object.fromEntries([...POOLS, 'bare postMessage'].map((name) => [name, firstResult(name)])),
+    },
+    {
+      id: 'cold-add',
+      title: "add(a, b), 256 in flight, in a process's first second",
+      unit: 'calls/s',
+      peers: PEERS,
+      contenders: onPools(POOLS, (pool) => coldRate(adding(pool))),
     },
     {
       id: 'idle',

@@ -38,6 +38,12 @@ export async function callRate(work, seconds) {
   return load(work, seconds);
 }
 
+/** The rate that `callRate` leaves out: while the code is still being compiled. */
+export async function coldRate(work) {
+  await load(work, 0);
+  return load(work, WARM_UP_SECONDS);
+}
+
 /** Repeats `batch`, which handles `size` items each time, and gives items a second. */
 export async function batchRate(batch, size, seconds) {
   const repeatFor = async (duration) => {

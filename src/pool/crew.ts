@@ -1,6 +1,6 @@
 import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now } from '../platform/index.js';
-import { createLink } from '../transport/links.js';
+import { createLink, openLink } from '../transport/links.js';
 import { forwardMail, postOffice } from '../transport/mail.js';
 import { Group } from '../transport/roster.js';
 import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
@@ -174,6 +174,8 @@ export class Crew {
     const thread = this.members.find(lacksLink);
     caller.link.sendEmpty(Frame.Placed, thread?.place ?? 0);
     if (thread) introduce(caller, thread, end);
+    // A port with unread messages outlives the closing of its other end.
+    else openLink(end).close();
     // Starting one thread may have started more.
     if (caller.hasJoined) for (const other of this.members.filter(lacksLink)) connect(caller, other);
   }

@@ -104,7 +104,11 @@ export class QueueServer implements Host {
       return () => {};
     };
     const isUp = await waitUntil(probe, { timeout: connectTimeout, signal: refusal.signal });
-    if (!isUp) throw unreachable(client, lastError, connectTimeout);
+    if (!isUp) {
+      // If this thread was busy all that time, the socket's error has yet to be read.
+      await nextTurn();
+      throw unreachable(client, lastError, connectTimeout);
+    }
 
     client.on('ready', () => this.#log('info', `Connected to ${addressOf(client)} again.`));
     this.#subscriber.on('message', (_channel, id: string) => this.#running.onAnnounced(id));

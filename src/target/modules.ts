@@ -22,6 +22,13 @@ function loaderOf(specifier: string): Exposed[string] | undefined {
   throw new Error(`The worker exposes only ${Object.keys(exposed).join(', ')}. Add it to expose().`);
 }
 
+function needsEventLoop(error: unknown): boolean {
+  const { code, stack } = (error ?? {}) as { code?: unknown; stack?: unknown };
+  // Node 20 and 22 trip over an import of the same module that is under way: an assertion, or a TypeError of their own.
+  if (/^TypeError.*\n\s+at \S*importSyncForRequire /.test(String(stack))) return true;
+  return /ASYNC|REQUIRE|UNKNOWN_FILE|INTERNAL_ASSERTION/.test(String(code));
+}
+
 /** The modules that this thread has loaded. A failure is not remembered, so a later call tries again. */
 export class Modules {
   readonly #loaded = new Map<string, object>();
@@ -59,9 +66,7 @@ export class Modules {
       else this.#loaded.set(specifier, module);
       this.#loading.get(specifier)?.catch(() => {});
     } catch (error) {
-      // Node 20 and 22 report an import of the same module that is under way as an internal assertion.
-      if (!/ASYNC|REQUIRE|UNKNOWN_FILE|INTERNAL_ASSERTION/.test(String((error as { code?: unknown })?.code)))
-        throw loadFailure(specifier, error);
+      if (!needsEventLoop(error)) throw loadFailure(specifier, error);
     }
     return this.get(specifier);
   }

@@ -26,7 +26,9 @@ export function mail(to: number, topic: string, letter: unknown, transfers: obje
   if (to === identity) return readers.get(topic)?.(letter as never);
   let hop = to;
   while (hop !== 0 && !children.has(hop)) hop = board.parentOf(hop);
-  (children.get(hop) ?? parent)?.sendItems(Frame.Mail, 0, [to, topic, letter, transfers], transfers);
+  const link = children.get(hop) ?? parent;
+  if (link) link.sendItems(Frame.Mail, 0, [to, topic, letter, transfers], transfers);
+  else for (const port of transfers) (port as { close?(): void }).close?.();
 }
 
 /** Takes the items of a `Mail` frame. */

@@ -134,6 +134,10 @@ export class Turn extends Job implements RunEvents {
 
   onUse(): void {}
 
+  onCanceled(): void {
+    this.onChange();
+  }
+
   /** The caller has given up. */
   onChange(): void {
     if (this.hasEntered || this.hasEnded || this.actor?.holder === this) return this.#thread.onChange();

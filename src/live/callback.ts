@@ -50,12 +50,13 @@ export const callbackKind: LiveKind<Callback> = {
   shallow: true,
   matches: (value) => typeof value === 'function',
 
-  lend(callback, line) {
+  lend(callback, line, holder) {
     const scope = captureScope();
     const { call } = line;
     /** Invocations whose promises are pending, and whether the thread awaits each. */
     const pending = new Map<number, boolean>();
-    let isAsync = (callback as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction';
+    /** Any function may return a promise, until it has been seen to return something else. */
+    let isAsync: boolean | undefined;
 
     const follow = (invocation: number, promise: PromiseLike<unknown>): void => {
       isAsync = true;
@@ -74,9 +75,10 @@ export const callbackKind: LiveKind<Callback> = {
     const invoke = (invocation: number, args: unknown[]): void => {
       call.conduit.onCallback?.(1);
       try {
-        const result = scope.run(() => line.serve(() => callback(...args), isAsync));
-        if (isThenable(result)) follow(invocation, result);
-        else reply(line, invocation, result);
+        const result = scope.run(() => line.serve(() => callback.apply(holder, args), isAsync ?? true));
+        if (isThenable(result)) return follow(invocation, result);
+        isAsync ??= false;
+        reply(line, invocation, result);
       } catch (error) {
         line.sendThrown(invocation * STEPS + RETURN, error);
       } finally {

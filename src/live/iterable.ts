@@ -2,6 +2,7 @@ import { SerializationError } from '../errors.js';
 import { isTask, type Task } from '../task/task.js';
 import { marks } from '../wire/transfer.js';
 import { isThenable } from './callback.js';
+import { openInterruptible, type Interruptible } from './interruptible.js';
 import type { LiveKind } from './kind.js';
 import type { Line } from './line.js';
 import { RemoteGenerator, StreamReceiver } from './stream-receiver.js';
@@ -19,12 +20,16 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
       if (failed) line.sendThrown(Delivery.End, value);
       else line.send(Delivery.End);
     };
-    // Of all iterables, a generator is the one that runs the caller's own code.
-    const isAsync = (iterable as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncGenerator';
-    const open = (): AsyncIterator<unknown> => {
-      const iterator = iterable[Symbol.asyncIterator]();
+    // Another call's items are the only ones that are certain to run none of the caller's own code.
+    const isAsync = !isTask(iterable) && !(iterable instanceof RemoteGenerator);
+    const open = (): Interruptible => {
+      const iterator = line.serve(() => openInterruptible(iterable), isAsync);
       const next = (): Promise<IteratorResult<unknown>> => iterator.next();
-      return { next: () => line.serve(next, isAsync), return: iterator.return?.bind(iterator) };
+      return {
+        next: () => line.serve(next, isAsync),
+        return: iterator.return?.bind(iterator),
+        interrupt: iterator.interrupt,
+      };
     };
     return { end: new StreamSender(line, open, onEnd) };
   },
@@ -67,7 +72,7 @@ function isStreamed(value: object): boolean {
   return Symbol.asyncIterator in value && !marks.things.has(value);
 }
 
-export function iteratorOf(result: Generator | AsyncIterable<unknown>): Iterator<unknown> | AsyncIterator<unknown> {
+export function iteratorOf(result: Generator | AsyncIterable<unknown>): Iterator<unknown> | Interruptible {
   holdErrors(result);
-  return Symbol.asyncIterator in result ? result[Symbol.asyncIterator]() : result;
+  return Symbol.asyncIterator in result ? openInterruptible(result) : result;
 }

@@ -15,7 +15,7 @@ export interface Conduit {
   onCallback?(change: 1 | -1): void;
   /** `debts` has become more than 0, or 0 again. */
   onDebt?(isOwing: boolean): void;
-  /** Runs code of the caller's that the function waits for. With `isAsync`, it may go on after it has returned. */
+  /** Runs code of the caller's that the function waits for. With `isAsync`, it may go on after returning a promise. */
   serve?<R>(fn: () => R, isAsync: boolean): R;
 }
 

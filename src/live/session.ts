@@ -20,18 +20,20 @@ export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | 
 }
 
 function isShallow(value: object, args: readonly unknown[]): boolean {
-  return (
-    args.includes(value) ||
-    args.some(
-      (arg) =>
-        typeof arg === 'object' &&
-        arg !== null &&
-        Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? Object.prototype) === null &&
-        Object.values(Object.getOwnPropertyDescriptors(arg)).some(
-          (property) => property.value === value || property.get,
-        ),
-    )
-  );
+  if (args.includes(value)) return true;
+  return args.some((arg) => propertiesOf(arg).some((property) => property.value === value || property.get));
+}
+
+/** None unless it is a plain object. */
+function propertiesOf(arg: unknown): PropertyDescriptor[] {
+  if (typeof arg !== 'object' || arg === null) return [];
+  const isPlain = Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? Object.prototype) === null;
+  return isPlain ? Object.values(Object.getOwnPropertyDescriptors(arg)) : [];
+}
+
+function holderOf(value: object, args: readonly unknown[]): object | undefined {
+  if (typeof value !== 'function' || args.includes(value)) return undefined;
+  return args.find((arg): arg is object => propertiesOf(arg).some((property) => property.value === value));
 }
 
 /** A message for a live argument, decoded. */
@@ -88,10 +90,10 @@ export class Session implements Lines {
   }
 
   /** Returns the descriptor that travels in the argument's place. */
-  lend(kind: LiveKind, value: object): unknown[] {
+  lend(kind: LiveKind, value: object, args: readonly unknown[]): unknown[] {
     // The position travels too: one inside a ref is lent after the ref, but borrowed before it.
     const index = this.ends.length;
-    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line)).state, index];
+    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line, holderOf(value, args))).state, index];
   }
 
   borrow([kind, state, index]: unknown[]): object {

@@ -1,5 +1,6 @@
 import { captureScope, nextTurn, now, type AsyncScope } from '../platform/index.js';
 import { isThenable } from './callback.js';
+import type { Interruptible } from './interruptible.js';
 import type { End } from './kind.js';
 import type { Line } from './line.js';
 
@@ -14,7 +15,7 @@ export const Delivery = { Item: 0, Weight: 1, End: 2, Closing: 3 } as const;
 /** The longest a synchronous generator keeps the event loop waiting. */
 const SLICE_MS = 2;
 
-type AnyIterator = Iterator<unknown, unknown> | AsyncIterator<unknown, unknown>;
+type AnyIterator = (Iterator<unknown, unknown> | Interruptible) & Pick<Interruptible, 'interrupt'>;
 
 /** Pulls from an iterator while the receiver's credit lasts. */
 export class StreamSender implements End {
@@ -38,7 +39,8 @@ export class StreamSender implements End {
   receive(op: number, value: unknown): void {
     if (op === Request.Credit) this.#credit += value as number;
     else this.#stopping = true;
-    if (this.#running || this.#ended) return;
+    if (this.#ended) return;
+    if (this.#running) return this.#stopping ? void this.#interrupt() : undefined;
     this.#running = true;
     this.#line.call.owe(1);
     this.#scope.run(() => void this.#run());
@@ -81,6 +83,11 @@ export class StreamSender implements End {
       this.#running = false;
       this.#line.call.owe(-1);
     }
+  }
+
+  async #interrupt(): Promise<void> {
+    await undefined;
+    if (!this.#ended) this.#iterator?.interrupt?.();
   }
 
   #sendItem(item: unknown): void {

@@ -1,4 +1,4 @@
-import { captureScope, now } from '../platform/index.js';
+import { captureScope, now, type AsyncScope } from '../platform/index.js';
 import { aggregate } from '../task/aggregate.js';
 import { Composite } from '../task/composite.js';
 import { attempt } from '../task/from.js';
@@ -47,6 +47,8 @@ export class Loop<T> {
   readonly task = this.#work.task;
   /** Settles when the source has been closed. */
   closed: Promise<void> | undefined;
+  /** Set when a pool's function reads the results: the loop's calls may need that function's slot. */
+  lender: AsyncScope | undefined;
 
   readonly #plan: LoopPlan<T>;
   readonly #scope = captureScope();
@@ -127,7 +129,8 @@ export class Loop<T> {
     const chunk = this.#nextChunk();
     if (chunk === undefined || this.#work.isDone) return false;
     const stop = runner.isChunked ? new AbortController() : undefined;
-    const task = attempt(() => runner.call(chunk.items, this.#sizer.budgetMs, stop?.signal));
+    const send = (): unknown => runner.call(chunk.items, this.#sizer.budgetMs, stop?.signal);
+    const task = attempt(() => (this.lender ? this.lender.run(send) : send()));
     // A call that is complete already ran on this thread, and has timed itself.
     const call: Call = { ...chunk, stop, sendMs: task.state === undefined ? now() - began : 0 };
     this.#calls.add(call);

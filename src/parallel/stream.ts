@@ -1,3 +1,4 @@
+import { captureLender } from '../pool/loans.js';
 import type { Loop, Sink } from './loop.js';
 
 /** Read-ahead, in calls per call that may be in flight, and in items. */
@@ -31,6 +32,7 @@ export class ResultStream<R> implements Sink<void>, AsyncIterableIterator<R> {
   }
 
   next(): Promise<Step<R>> {
+    this.#loop.lender = captureLender() ?? this.#loop.lender;
     if (this.#state === 'new') this.#open();
     const step = this.#readers.length === 0 ? this.#step() : undefined;
     return step ? Promise.resolve(step) : new Promise((resolve) => this.#readers.push(resolve));

@@ -76,7 +76,8 @@ export function bindModule<Options>(binder: Binder<Options>, module: string): ob
       get(_, name) {
         // Or turning the object into a string would call `toString` on a thread.
         if (name === Symbol.toPrimitive) return () => `[bound ${module}]`;
-        if (typeof name !== 'string' || name === 'then') return undefined;
+        // `await` and `JSON.stringify` look for these two on any object.
+        if (typeof name !== 'string' || name === 'then' || name === 'toJSON') return undefined;
         const value = bindFunction(createBinding(binder, { module, name }), undefined);
         Object.defineProperty(bound, name, { value, writable: true, configurable: true });
         return value;

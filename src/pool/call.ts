@@ -68,7 +68,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     if (timeout !== undefined && timeout < Infinity) {
       this.extend().timer = this.#dispatcher.pump.timers.start(timeout, () => {
         // A caller that was busy may have an answer waiting that came in time.
-        this.poll();
+        if (!this.#ranHere()) this.poll();
         this.giveUp(timeoutError(timeout));
       });
     }
@@ -80,8 +80,9 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
   }
 
   claim(value: object): unknown[] | undefined {
-    const kind = liveKindOf(value, this.args ?? []);
-    return kind && this.#openSession().lend(kind, value);
+    const { args = [] } = this;
+    const kind = liveKindOf(value, args);
+    return kind && this.#openSession().lend(kind, value, args);
   }
 
   hasStarted(): boolean {
@@ -162,6 +163,7 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     } catch (error) {
       return this.end('faulted', error);
     }
+    if (extras?.timer !== undefined && !extras.isCanceled && this.#ranHere()) this.#dispatcher.pump.timers.fireDue();
     if (type === Frame.Result) this.end('succeeded', value);
     else if (type === Frame.Timing) this.#dispatcher.metrics.record(extras?.sample as Sample, value as number[]);
     else if (type === Frame.Error) this.end('faulted', value);
@@ -192,6 +194,11 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     }
     extras?.markStopped?.();
     this.#dispatcher.onCountChange();
+  }
+
+  /** A call that ran on its caller's own thread has kept its timeout from firing. */
+  #ranHere(): boolean {
+    return holderOf(this) === this.#dispatcher.pump.place;
   }
 
   /** The thread is barred from claiming before the last look, or it could be ended under its next call. */

@@ -1,11 +1,12 @@
 import { ThreadCrashedError } from '../errors.js';
-import { diagnosticChannel, now } from '../platform/index.js';
+import { diagnosticChannel, now, writeOutput } from '../platform/index.js';
 import { createLink, openLink } from '../transport/links.js';
 import { forwardMail, postOffice } from '../transport/mail.js';
+import { holderOf } from '../transport/queue-writer.js';
 import { Group } from '../transport/roster.js';
 import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
 import type { Dispatcher } from './dispatcher.js';
-import { Member, Stage } from './member.js';
+import { Member, messageOf, Stage } from './member.js';
 import type { PoolConfig } from './options.js';
 
 /** After this many threads in a row have failed to start, calls fault at once for a while. */
@@ -157,10 +158,19 @@ export class Crew {
         for (const other of this.members) if (other !== member && !member.servers.has(other)) connect(member, other);
         return;
       case Frame.Grow:
-        return this.grow(this.size + 1);
+        return this.#growFor(member);
       case Frame.Overdue:
         return this.dismiss(id);
     }
+  }
+
+  /** A thread runs its teardown's nested calls itself: one started for them would tear down in turn, without end. */
+  #growFor(caller: Member): void {
+    if (!caller.isTearingDown) this.grow(this.size + 1);
+  }
+
+  #wantsHelp({ isTearingDown, place }: Member): boolean {
+    return this.isLinked && !isTearingDown && this.#dispatcher.roster.has(Group.Nesting, place);
   }
 
   /** Gives a link that `caller` made to a thread that has none from it, starting one if need be. */
@@ -168,7 +178,7 @@ export class Crew {
     const lacksLink = (other: Member): boolean => other !== caller && !caller.servers.has(other);
     if (!this.members.some(lacksLink)) {
       this.#offering = caller;
-      this.grow(this.size + 1);
+      this.#growFor(caller);
       this.#offering = undefined;
     }
     const thread = this.members.find(lacksLink);
@@ -210,19 +220,29 @@ export class Crew {
     // But where others have started and `setup` did not object, it was bad luck, which must not cost the queue.
     const isHopeless = !this.#hasServed || member.hookFailure !== undefined;
     if (leaves && !member.wasReady && member.verdict === undefined && isHopeless) this.#failIfEmpty();
-    else if (leaves) this.grow(this.hasNestedCalls ? this.size + 1 : 0);
+    else if (leaves) this.grow(this.members.some((other) => this.#wantsHelp(other)) ? this.size + 1 : 0);
     this.#onChange();
   }
 
   #noteEnd(member: Member): void {
     const isCrash = !member.isTearingDown && member.verdict === undefined;
     if (isCrash) this.crashes++;
+    if (isCrash && member.wasReady && !this.#ended.hasSubscribers) this.#reportIfUnheard(member);
     if (isCrash && !member.wasReady) this.#noteFailure(() => member.explainEnd());
     if (member.wasReady) this.teardownFailure ??= member.hookFailure;
     this.#shortLives = isCrash && now() - member.startedAt < SHORT_LIFE_MS ? this.#shortLives + 1 : 0;
     if (!this.#ended.hasSubscribers) return;
     const reason = isCrash ? 'crashed' : member.verdict ? 'terminated' : 'retired';
     this.#ended.publish({ threadId: member.thread.id, reason, error: isCrash ? member.explainEnd() : undefined });
+  }
+
+  /** An error from a timer that a call left behind would otherwise vanish with the thread. */
+  #reportIfUnheard({ uncaught, place }: Member): void {
+    const dispatcher = this.#dispatcher;
+    const isHeard = dispatcher.taken().some((call) => holderOf(call) === place && dispatcher.hasStarted(call));
+    if (uncaught === undefined || isHeard) return;
+    const text = (uncaught as Error).stack ?? messageOf(uncaught);
+    writeOutput('stderr', `offthread: an uncaught error ended a pool thread.\n${text}\n`);
   }
 
   #recover(member: Member, gone: boolean): void {

@@ -34,7 +34,7 @@ export interface BoundFunction<Args extends unknown[], R, Options = CallOptions>
 /** A module whose functions run on an executor. */
 export type Bound<M, Options = CallOptions> = {
   readonly [
-    Name in keyof M as Name extends 'then' | symbol
+    Name in keyof M as Name extends 'then' | 'toJSON' | symbol
       ? never
       : M[Name] extends (...args: never[]) => unknown
         ? Name

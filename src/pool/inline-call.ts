@@ -10,6 +10,7 @@ import { NEEDS_EVENT_LOOP, Task, type Work } from '../task/task.js';
 import { getPump } from '../transport/pump.js';
 import { cloneArgs, cloneThrown, cloneValue } from '../wire/index.js';
 import type { CallOptions } from './executor.js';
+import { InlineStream } from './inline-stream.js';
 
 /** A call on the calling thread. Values are copied as a pool would, so that what works here works there. */
 export class InlineCall implements Work {
@@ -23,7 +24,8 @@ export class InlineCall implements Work {
   readonly #cleanups: (() => void)[] = [];
   #args: unknown[] = [];
   #hasStarted = false;
-  #cancellation: { reason: unknown } | undefined;
+  #stream: InlineStream | undefined;
+  readonly #inContext = <R>(fn: () => R): R => this.#scope.run(() => runInContext(this.#context, fn));
 
   /** `hurry` tries to start the call without the event loop. */
   constructor(callable: Callable, hurry: () => void) {
@@ -54,7 +56,7 @@ export class InlineCall implements Work {
     this.task.stopLater();
     const { fn, receiver } = this.callable;
     try {
-      const result = this.#scope.run(() => runInContext(this.#context, () => fn?.apply(receiver, this.#args)));
+      const result = this.#inContext(() => fn?.apply(receiver, this.#args));
       if (!isThenable(result)) return this.#succeed(result);
       Promise.resolve(result)
         .then((value) => this.#succeed(value))
@@ -78,8 +80,8 @@ export class InlineCall implements Work {
   }
 
   cancel(reason: unknown): void {
-    this.#cancellation ??= { reason };
     for (const controller of this.#controllers) controller.abort(reason);
+    this.#stream?.cancel(reason);
   }
 
   #follow(signal: AbortSignal): AbortSignal {
@@ -91,24 +93,14 @@ export class InlineCall implements Work {
   }
 
   #succeed(result: unknown): void {
-    if (isGenerator(result)) return void this.task.settle('succeeded', this.#stream(iteratorOf(result)));
+    if (isGenerator(result)) return this.#openStream(iteratorOf(result));
     this.task.settle('succeeded', cloneValue(result, 'result'));
     this.task.markStopped();
   }
 
-  async *#stream(generator: Iterator<unknown> | AsyncIterator<unknown>): AsyncGenerator<unknown, unknown> {
-    const inContext = <R>(fn: () => R): R => this.#scope.run(() => runInContext(this.#context, fn));
-    try {
-      for (;;) {
-        if (this.#cancellation) throw this.#cancellation.reason;
-        const step = await inContext(() => generator.next());
-        if (step.done) return cloneValue(step.value as unknown, 'result');
-        yield cloneValue(step.value, 'item');
-      }
-    } finally {
-      await inContext(() => generator.return?.());
-      this.task.markStopped();
-    }
+  #openStream(source: ReturnType<typeof iteratorOf>): void {
+    const stream = (this.#stream = new InlineStream(source, this.#inContext, () => this.task.markStopped()));
+    if (!this.task.settle('succeeded', stream.open())) stream.cancel(this.task.outcome);
   }
 
   #fail(error: unknown): void {

@@ -1,4 +1,5 @@
-import { createContextStorage, type ContextStorage } from '../platform/index.js';
+import { isThenable } from '../live/callback.js';
+import { createContextStorage, type AsyncScope, type ContextStorage } from '../platform/index.js';
 import { holderOf, phaseOf } from '../transport/queue-writer.js';
 import { Phase } from '../transport/segment.js';
 import { Frame } from '../wire/messages.js';
@@ -9,6 +10,19 @@ import type { Dispatcher } from './dispatcher.js';
 interface Account {
   readonly queued: Set<Call>;
   borrower: Call | undefined;
+}
+
+/** The pools that follow a callback through its awaits just now. */
+const following = new Set<Loans>();
+
+/** For code that makes calls for a callback from an async context of its own. `undefined` if no callback is followed. */
+export function captureLender(): AsyncScope | undefined {
+  if (following.size === 0) return undefined;
+  for (const loans of following) {
+    const { lender } = loans;
+    if (lender) return { run: (fn) => loans.serve(lender, fn, true) };
+  }
+  return undefined;
 }
 
 /**
@@ -40,6 +54,11 @@ export class Loans {
     return count;
   }
 
+  /** The call whose callback is running. */
+  get lender(): Call | undefined {
+    return this.#current ?? this.#storage?.getStore();
+  }
+
   serve<R>(call: Call, fn: () => R, isAsync: boolean): R {
     const outer = this.#current;
     this.#current = call;
@@ -47,8 +66,7 @@ export class Loans {
     try {
       // If every slot ends up waiting, the last of their callbacks ran on a full pool. Following that one is enough.
       if (!isAsync || this.#pool.pending < this.#pool.capacity || !this.#pool.calls.has(call)) return fn();
-      this.#followed.add(call);
-      return (this.#storage ??= createContextStorage()).run(call, fn);
+      return this.#follow(call, fn);
     } finally {
       this.#current = outer;
       this.isServing = outer !== undefined || this.#followed.size > 0;
@@ -56,7 +74,7 @@ export class Loans {
   }
 
   onCall(call: Call): void {
-    const lender = this.#current ?? this.#storage?.getStore();
+    const { lender } = this;
     if (lender === undefined || !this.#pool.calls.has(lender)) return;
     let account = this.#accounts.get(lender);
     if (account === undefined) this.#accounts.set(lender, (account = { queued: new Set(), borrower: undefined }));
@@ -77,7 +95,7 @@ export class Loans {
   forget(call: Call): void {
     this.#owing.delete(call);
     this.#accounts.delete(call);
-    this.#followed.delete(call);
+    this.#unfollow(call);
     this.isServing = this.#current !== undefined || this.#followed.size > 0;
   }
 
@@ -86,6 +104,19 @@ export class Loans {
     if (this.#followed.size > 0) return;
     this.#storage?.disable?.();
     this.#storage = undefined;
+  }
+
+  #follow<R>(call: Call, fn: () => R): R {
+    const wasFollowed = this.#followed.has(call);
+    this.#followed.add(call);
+    following.add(this);
+    const result = (this.#storage ??= createContextStorage()).run(call, fn);
+    if (!wasFollowed && !isThenable(result)) this.#unfollow(call);
+    return result;
+  }
+
+  #unfollow(call: Call): void {
+    if (this.#followed.delete(call) && this.#followed.size === 0) following.delete(this);
   }
 
   #lend(lender: Call, account: Account): void {

@@ -70,6 +70,10 @@ export class Member {
     return this.link.peer;
   }
 
+  get uncaught(): unknown {
+    return this.#end.error;
+  }
+
   /** Notes what a frame says about this thread. */
   note(type: FrameType, id: number, input: Decoder): void {
     if (type === Frame.Output) writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array);
@@ -109,6 +113,6 @@ export class Member {
   }
 }
 
-function messageOf(error: unknown): string {
+export function messageOf(error: unknown): string {
   return typeof error === 'object' ? String((error as Error | null)?.message) : String(error);
 }

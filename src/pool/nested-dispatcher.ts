@@ -9,6 +9,9 @@ import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Call } from './call.js';
 import { Dispatcher } from './dispatcher.js';
 
+const CLAIM_NAP_MS = 0.05;
+const CLAIM_NAPS = 400;
+
 /** Makes calls from a pool thread into its own pool. They go straight to the other threads, not through the owner. */
 export class NestedDispatcher extends Dispatcher implements NestedCaller {
   readonly #host: Host;
@@ -95,11 +98,18 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
     const { threads } = this.settings;
     // A link that the owner made for a new thread is no use until this one has taken its end.
     if (this.#links < threads) this.#host.pollOwner();
+    if (isOffered && call.extras?.timer !== undefined) this.#awaitClaim(call);
     // The count matters too: a burst of calls can all be offered to one free thread, and this one is busy.
     const started = this.roster.threads;
     if (started >= threads || (isOffered && this.pending < started)) return;
     if (receivesWhileBlocked && this.#links < threads) this.#offerLink();
     else this.#host.owner.sendEmpty(Frame.Grow);
+  }
+
+  /** This thread could not fire the timeout of a call that it ran itself, so it lets the free thread take it. */
+  #awaitClaim(call: Call): void {
+    const isTaken = (): boolean => phaseOf(call) !== Phase.Queued;
+    for (let naps = 0; naps < CLAIM_NAPS && !this.pump.sleepUntil(isTaken, CLAIM_NAP_MS);) naps++;
   }
 
   /** Made here, so that the thread that gets it can claim calls at once, while this one computes and reads nothing. */

@@ -28,6 +28,7 @@ export interface RunEvents {
   onUse(from: number, to: number): void;
   /** Something changed outside a poll: a held call may be able to start, or the thread to leave. */
   onChange(): void;
+  onCanceled(run: Run): void;
   onEnded(run: Run): void;
 }
 
@@ -99,8 +100,8 @@ export class Run implements Conduit, LiveReader {
 
   cancel(reason: unknown): void {
     this.isCanceled = true;
+    this.#thread.onCanceled(this);
     this.session?.cancel(reason);
-    this.#thread.onChange();
   }
 
   /** Ends a call that is not going to start. */

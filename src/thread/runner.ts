@@ -53,6 +53,8 @@ export class Runner implements Source, Labour, RunEvents {
   readonly #root: AsyncScope = captureScope();
   /** Claimed calls that wait for a module or a parcel. */
   #held: Run[] = [];
+  /** Canceled calls that may yet cost this thread, and with it any call that it took meanwhile. */
+  readonly #inGrace = new Set<Run>();
   /** The nested call from another thread that the roster says this one is running. */
   #guest: Run | undefined;
   #blockedWaits = 0;
@@ -154,7 +156,13 @@ export class Runner implements Source, Labour, RunEvents {
     this.#pump.wake();
   }
 
+  onCanceled(run: Run): void {
+    if (this.#settings.grace < Infinity && !run.client.nested) this.#inGrace.add(run);
+    this.#pump.wake();
+  }
+
   onEnded(run: Run): void {
+    if (run.isCanceled) this.#inGrace.delete(run);
     if (run === this.#guest) {
       this.#guest = undefined;
       this.#roster.clearGuest(this.place);
@@ -206,7 +214,7 @@ export class Runner implements Source, Labour, RunEvents {
   }
 
   #reach(blocked: boolean): number {
-    if (this.isOpen && !blocked && this.slotsUsed < this.slots) {
+    if (this.isOpen && !blocked && this.slotsUsed < this.slots && this.#inGrace.size === 0) {
       if (!this.#roster.has(Group.Dismissed, this.place)) return Reach.All;
     }
     return this.isNesting ? Reach.Nested : Reach.None;

@@ -59,6 +59,20 @@ describe('a plain function', () => {
     assert.deepEqual(await Promise.all(range(5).map(() => mod.callAsync(later))), Array(5).fill(10));
   });
 
+  test('can do so without being declared async', async () => {
+    assert.equal(await mod.callAsync(() => nextTurn().then(() => mod.add(1, 2))), 3);
+  });
+
+  test('has the option object that holds it as this', async () => {
+    const options = {
+      calls: 0,
+      fn() {
+        return ++this.calls;
+      },
+    };
+    assert.deepEqual([await mod.callOption(options), options.calls], [1, 1]);
+  });
+
   test('does not let unrelated calls past concurrency while it is awaited', async () => {
     const gate = createGate();
     const holder = mod.callAsync(async () => (await mod.mark(gate), arrived(gate, 2)));

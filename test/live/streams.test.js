@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { createReadStream, statSync } from 'node:fs';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { after, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { post, ThreadPool, transfer } from 'offthread';
+import { Parallel, post, ThreadPool, transfer } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
 import { poolFor, range } from '../support/pools.js';
 
@@ -211,6 +211,31 @@ describe('an async iterable argument', () => {
     const state = {};
     assert.equal(await mod.first(source(Infinity, state)), 1);
     assert.deepEqual(state, { pulled: 1, isClosed: true });
+  });
+
+  test('is closed while it is quiet, too', async () => {
+    let isCanceled = false;
+    const [node, web] = [new PassThrough(), new ReadableStream({ cancel: () => void (isCanceled = true) })];
+    for (const [stream, isRead] of [
+      [node, () => node.listenerCount('readable') > 0],
+      [web, () => web.locked],
+    ]) {
+      const task = mod.sum(stream);
+      await until(isRead);
+      task.cancel();
+      await task.stopped;
+    }
+    await until(() => node.destroyed && isCanceled && !web.locked);
+  });
+
+  test("that is a web stream throws the stream's own error in the function", async () => {
+    const stream = new ReadableStream({ pull: (controller) => controller.error(new RangeError('dry')) });
+    await assert.rejects(mod.sum(stream), { name: 'RangeError', message: 'dry' });
+  });
+
+  test('can be any kind of stream over calls on the pool whose only thread reads it', async () => {
+    assert.equal(await mod.sum(Readable.from([1, 2, 3]).map((n) => mod.add(n, 1))), 9);
+    assert.equal(await mod.sum(Parallel.stream([1, 2, 3], mod.echo)), 6);
   });
 
   test('throws its error in the function', async () => {

@@ -121,10 +121,22 @@ test('with concurrency, the neighbours of a call that never settles finish on th
   const [hung, neighbour] = [mod.never(gate), mod.holdAsync(gate)];
   await arrived(gate, 2);
   hung.cancel();
-  while ((await mod.id()) === thread);
+  assert.notEqual(await mod.id(), thread);
   open(gate);
   assert.equal(await neighbour, thread);
   await hung.stopped;
+});
+
+test('a call made after a cancellation is not ended with the thread of the canceled one', async (t) => {
+  const { mod } = poolFor(t, calls, { threads: 1, concurrency: 2, grace: 200 });
+  const [started, gate] = [createGate(), createGate()];
+  const hung = mod.never(started);
+  await arrived(started);
+  hung.cancel();
+  const next = mod.hold(gate);
+  await hung.stopped;
+  open(gate);
+  assert.equal((await next.settled()).ok, true);
 });
 
 test('with concurrency, a call that spins takes its neighbours down with a clear error', async (t) => {

@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { threadId } from 'node:worker_threads';
 import { ClosedError, InlineExecutor, ModuleLoadError, out, progress, ref } from 'offthread';
-import { arrivals, arrived, createGate, open } from '../support/gate.js';
+import { arrivals, arrived, createGate, open, passAsync } from '../support/gate.js';
 import { tempFile } from '../support/pools.js';
 
 const calls = new URL('../live/fixtures/calls.js', import.meta.url);
@@ -90,6 +90,36 @@ test('canceling a generator ends the loop that reads it', async () => {
     { name: 'AbortError' },
   );
   assert.equal(arrivals(closed), 1);
+});
+
+test('a generator that is canceled between reads, or closed unread, stops', async () => {
+  const closed = createGate();
+  const [canceled, unread] = [bind().endless(createGate(), closed), bind().endless(createGate(), closed)];
+  await (await canceled).next();
+  canceled.cancel();
+  await (await unread).return();
+  await Promise.all([canceled.stopped, unread.stopped]);
+  assert.equal(arrivals(closed), 1);
+});
+
+test('canceling a generator rejects a read that is stuck', async () => {
+  const gate = createGate();
+  const task = bind({
+    async *stuck() {
+      yield await passAsync(gate);
+    },
+  }).stuck();
+  const read = (await task).next();
+  await arrived(gate);
+  task.cancel();
+  await assert.rejects(read, { name: 'AbortError' });
+  open(gate);
+  await task.stopped;
+});
+
+test('JSON.stringify makes no call on a bound module', () => {
+  assert.equal(JSON.stringify({ mod: bind() }), '{"mod":{}}');
+  assert.equal(bind().toJSON, undefined);
 });
 
 test('blocking on an async function is a DeadlockError, and close waits for it', async () => {

@@ -167,3 +167,18 @@ test('when every thread blocks on an async nested call, a DeadlockError breaks t
   assert.ok(outcomes.some(({ error }) => error?.name === 'DeadlockError'));
   await pool.idle();
 });
+
+test("a nested call that overruns its timeout on its caller's own thread does not succeed", async (t) => {
+  const { mod } = poolFor(t, nested, { threads: 1 });
+  await mod.forward('add', 1, 2);
+  assert.equal(await mod.limited('sleep', 50, 100), 'TimeoutError');
+});
+
+test('a nested call from teardown starts no thread, so the pool closes', async (t) => {
+  for (const threads of [1, 2]) {
+    const { pool } = poolFor(t, nested, { threads, setup: nested });
+    await pool.warm();
+    await pool.close();
+    assert.deepEqual([pool.stats().threads, pool.stats().crashes], [0, 0]);
+  }
+});

@@ -21,6 +21,15 @@ async function prints(source, stdout, { stderr = '', flags } = {}) {
 }
 
 describe('a process', { concurrency: 3 }, () => {
+  test('prints an error that ends a thread which has no call to fault', async () => {
+    const { code, stderr } = await runScript(`${PRELUDE}
+      await pool.run(() => void setTimeout(() => JSON.parse('left behind')));
+      await until(() => pool.stats().crashes === 1);
+    `);
+    assert.equal(code, 0);
+    assert.match(stderr, /^offthread: an uncaught error ended a pool thread\.\nSyntaxError.*left behind/);
+  });
+
   test('exits by itself after an awaited call, with the pool left open', () =>
     prints('console.log(await mod.add.with({ timeout: 1e6 })(1, 2), await Task.run(() => 4))', '3 4\n'));
 

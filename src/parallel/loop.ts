@@ -41,6 +41,12 @@ interface Call extends Chunk {
   readonly sendMs: number;
 }
 
+/** Whether the items of a call that has just been made could not be sent, so that none has run. */
+function isRefused({ state, outcome }: Task<unknown>): boolean {
+  const code = state === 'faulted' && (outcome as { code?: unknown } | undefined)?.code;
+  return code === 'ERR_SERIALIZATION' || code === 'ERR_NOT_SUPPORTED';
+}
+
 /** Feeds the items of a source to a function in chunks, a bounded number of calls at a time. */
 export class Loop<T> {
   readonly #work = new Composite<T>('all');
@@ -60,6 +66,8 @@ export class Loop<T> {
   #canceledCall: Task<unknown> | undefined;
   /** No item from this index on may start. */
   #limit = Infinity;
+  /** Falls when a chunk is refused. */
+  #longestChunk = Infinity;
   #taken = 0;
   #done = 0;
   #reported = 0;
@@ -131,12 +139,21 @@ export class Loop<T> {
     const stop = runner.isChunked ? new AbortController() : undefined;
     const send = (): unknown => runner.call(chunk.items, this.#sizer.budgetMs, stop?.signal);
     const task = attempt(() => (this.lender ? this.lender.run(send) : send()));
+    if (chunk.items.length > 1 && isRefused(task)) return this.#split(chunk, task);
     // A call that is complete already ran on this thread, and has timed itself.
     const call: Call = { ...chunk, stop, sendMs: task.state === undefined ? now() - began : 0 };
     this.#calls.add(call);
     const onComplete = (): void => this.#onComplete(call, task);
     // A caching function can return one task for two items, and a task is watched only once.
     this.#work.watch(this.#work.isWatching(task) ? task.continueWith(() => {}) : task, onComplete);
+    return true;
+  }
+
+  /** Halving finds the item that cannot cross, or a length that is within the executor's limits. */
+  #split(chunk: Chunk, refused: Task<unknown>): true {
+    refused.observe();
+    this.#longestChunk = Math.ceil(chunk.items.length / 2);
+    this.#unsent.unshift(chunk);
     return true;
   }
 
@@ -148,7 +165,7 @@ export class Loop<T> {
       if (room <= 0 || !this.#take(Math.min(size, room))) return undefined;
     }
     const { start, items } = this.#unsent[0];
-    const count = runner.fit(items, Math.min(size, items.length));
+    const count = runner.fit(items, Math.min(size, items.length, this.#longestChunk));
     if (count === items.length) return this.#unsent.shift();
     this.#unsent[0] = { start: start + count, items: sliceItems(items, count, items.length) };
     return { start, items: sliceItems(items, 0, count) };

@@ -7,13 +7,13 @@ import { ResultStream } from './stream.js';
 
 export interface ParallelOptions {
   /** The most items in progress at once. Default: enough to keep the executor busy. */
-  maxConcurrency?: number;
+  maxConcurrency?: number | undefined;
   /** Cancels the loop: no more items start. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Hears how many items are done. `total` is known for arrays and ranges. */
-  onProgress?: (done: number, total: number | undefined) => void;
+  onProgress?: ((done: number, total: number | undefined) => void) | undefined;
   /** Whether results come in the order of the items, or as they complete. Default: true. */
-  ordered?: boolean;
+  ordered?: boolean | undefined;
 }
 
 type Items<T> = Iterable<T> | AsyncIterable<T>;

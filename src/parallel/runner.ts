@@ -1,7 +1,7 @@
 import { usableCores } from '../platform/index.js';
 import { EACH } from '../pool/bind.js';
 import { isThenable } from '../task/from.js';
-import { packNumbers, type ChunkJob, type ChunkResult, type Items } from '../target/each.js';
+import { isComplex, packNumbers, type ChunkJob, type ChunkResult, type Items } from '../target/each.js';
 import { marks } from '../wire/transfer.js';
 
 /** How a loop calls its function. */
@@ -28,11 +28,11 @@ const MAX_OBJECTS = 1024;
 const MAX_MOVED = 32;
 
 function isObject(value: unknown): value is object {
-  return (typeof value === 'object' && value !== null) || typeof value === 'function';
+  return typeof value === 'object' && value !== null;
 }
 
 function hasObject(items: unknown[]): boolean {
-  for (let index = 0; index < items.length; index++) if (isObject(items[index])) return true;
+  for (let index = 0; index < items.length; index++) if (isComplex(items[index])) return true;
   return false;
 }
 

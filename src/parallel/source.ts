@@ -48,11 +48,18 @@ export class ListSource implements Source {
   close(): undefined {}
 }
 
+function sharesStart(a: unknown, b: unknown): boolean {
+  return ArrayBuffer.isView(a) && ArrayBuffer.isView(b) && a.byteOffset === b.byteOffset && a.buffer === b.buffer;
+}
+
 abstract class PulledSource {
   readonly total = undefined;
   protected buffer: unknown[] = [];
   protected ended = false;
   protected failure: { error: unknown } | undefined;
+  #last: unknown;
+  /** Whether the iterator fills one object again and again, so that each item must be sent before the next is pulled. */
+  #reusesItems = false;
 
   get isDrained(): boolean {
     return this.ended && this.buffer.length === 0 && this.failure === undefined;
@@ -68,8 +75,16 @@ abstract class PulledSource {
   }
 
   protected accept(step: IteratorResult<unknown>): void {
-    if (step.done) this.ended = true;
-    else this.buffer.push(step.value);
+    if (step.done) return void (this.ended = true);
+    const item = step.value;
+    this.buffer.push(item);
+    if (typeof item !== 'object' || item === null) return;
+    this.#reusesItems ||= item === this.#last || sharesStart(item, this.#last);
+    this.#last = item;
+  }
+
+  protected wants(count: number): boolean {
+    return !this.ended && this.buffer.length < (this.#reusesItems ? 1 : count);
   }
 
   protected fail(error: unknown): void {
@@ -90,7 +105,7 @@ class IteratorSource extends PulledSource implements Source {
 
   take(count: number): Items | undefined {
     try {
-      while (!this.ended && this.buffer.length < count) {
+      while (this.wants(count)) {
         this.accept((this.#iterator ??= this.#iterable[Symbol.iterator]()).next());
       }
     } catch (error) {
@@ -141,7 +156,7 @@ class AsyncIteratorSource extends PulledSource implements Source {
     this.#isPulling = true;
     try {
       const iterator = (this.#iterator ??= this.#iterable[Symbol.asyncIterator]());
-      while (!this.ended && this.buffer.length < this.#wanted) {
+      while (this.wants(this.#wanted)) {
         this.accept(await iterator.next());
         // An item never waits for a slow source to fill its chunk.
         if (this.buffer.length === 1 && this.#wanted > 1) nextTurn(onMore);

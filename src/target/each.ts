@@ -1,5 +1,7 @@
 import { isThenable } from '../live/callback.js';
 import { now } from '../platform/index.js';
+import { isCancellation } from '../task/abort.js';
+import { cloneThrown, snapshot } from '../wire/index.js';
 
 /** The items of a chunk: an array, a typed array, or a range of whole numbers. */
 export type Items = unknown[] | (ArrayBufferView & ArrayLike<unknown>) | { from: number; length: number };
@@ -27,6 +29,18 @@ const TINY_MS = 0.001;
 const STRIDE = 16;
 
 const MIN_PACKED = 32;
+
+/** Whether a value is one that could change, or be refused, before it is sent. */
+export function isComplex(value: unknown): boolean {
+  return typeof value === 'object' ? value !== null : typeof value === 'function' || typeof value === 'symbol';
+}
+
+/** Whether `error` is how the function gave in to a signal that it got as its item, or as a property of that. */
+function givesIn(item: unknown, error: unknown): boolean {
+  if (typeof item !== 'object' || item === null || ArrayBuffer.isView(item)) return false;
+  const values = item instanceof AbortSignal ? [item] : Object.values(item);
+  return values.some((value) => value instanceof AbortSignal && isCancellation(error, value));
+}
 
 /** A long list of numbers as a typed array, which crosses as one block of memory. Any other list as it is. */
 export function packNumbers(list: unknown[]): unknown[] | Int32Array | Float64Array {
@@ -73,14 +87,19 @@ export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[])
       return !signal.aborted && (count === 0 || time - began < job.budgetMs);
     };
     const keep = (value: unknown): void => {
-      if (values) values[count] = value;
+      // The function may reuse its result for the next item.
+      if (values) values[count] = isComplex(value) && items.length > 1 ? snapshot(value, 'result') : value;
       count++;
     };
     const end = (): ChunkResult => {
       if (values) values.length = count;
       return { count, values: values && packNumbers(values), ms: now() - began };
     };
-    const fail = (error: unknown): ChunkResult => ({ ...end(), fault: { error } });
+    const fail = (error: unknown): ChunkResult => {
+      // Thrown on, it cancels the chunk's call as it would the item's own.
+      if (givesIn(list?.[count], error)) throw error;
+      return { ...end(), fault: { error: cloneThrown(error) } };
+    };
 
     /** Stops at an item that gives a promise, and returns that. */
     const runWhileSync = (): PromiseLike<unknown> | undefined => {

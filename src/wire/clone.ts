@@ -1,12 +1,21 @@
 import { Decoder } from './decoder.js';
 import { Encoder } from './encoder.js';
 import type { LiveReader, LiveWriter } from './format.js';
+import { transfer } from './transfer.js';
 
 /** The value as another thread would get it. `root` starts the path in an error. */
 export function cloneValue<T>(value: T, root: string): T {
   return roundTrip(
     (encoder) => encoder.value(value, root),
     (decoder) => decoder.value() as T,
+  );
+}
+
+/** A copy that is to be sent later. What `value` was to move, the copy moves. */
+export function snapshot<T>(value: T, root: string): T {
+  return roundTrip(
+    (encoder) => encoder.value(value, root),
+    (decoder, { transfers }) => (transfers ? transfer(decoder.value() as T, transfers) : (decoder.value() as T)),
   );
 }
 
@@ -26,7 +35,7 @@ export function cloneThrown(thrown: unknown): unknown {
   );
 }
 
-function roundTrip<T>(write: (encoder: Encoder) => void, read: (decoder: Decoder) => T): T {
+function roundTrip<T>(write: (encoder: Encoder) => void, read: (decoder: Decoder, encoder: Encoder) => T): T {
   const encoder = Encoder.take();
   try {
     encoder.moveLarge = true;
@@ -34,7 +43,7 @@ function roundTrip<T>(write: (encoder: Encoder) => void, read: (decoder: Decoder
     encoder.commit();
     const decoder = new Decoder(encoder.bytes.buffer);
     decoder.seek(0, encoder.length, encoder.items);
-    return read(decoder);
+    return read(decoder, encoder);
   } finally {
     encoder.release();
   }

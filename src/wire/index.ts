@@ -1,4 +1,4 @@
-export { cloneArgs, cloneThrown, cloneValue } from './clone.js';
+export { cloneArgs, cloneThrown, cloneValue, snapshot } from './clone.js';
 export { Decoder } from './decoder.js';
 export { Encoder } from './encoder.js';
 export { FORMAT_VERSION, MAX_WHOLE_DEPTH, type LiveReader, type LiveWriter } from './format.js';

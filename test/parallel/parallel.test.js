@@ -369,3 +369,59 @@ test('bad input is refused by name', () => {
   assert.throws(() => Parallel.stream([], items.echo, { maxConcurrency: 0 }), /maxConcurrency/);
   assert.throws(() => Parallel.map([], items.echo, { concurrency: 1 }), /no option 'concurrency'/);
 });
+
+test('a result is copied before the function can reuse it, and can still be moved', async () => {
+  for (const bound of [items, executors['the inline executor']]) {
+    const results = await Parallel.map(range(2000), bound.intoScratch);
+    assert.deepEqual(
+      results.map(({ n, bytes }) => [n, bytes.readInt32LE()]),
+      range(2000).map((n) => [n, n]),
+    );
+    const moved = await Parallel.map(range(200), bound.moveOut);
+    assert.ok(moved.every(({ bytes, hasLeft }, n) => hasLeft && bytes.length === 100_000 && bytes[99_999] === n));
+  }
+});
+
+test('an iterator may fill one object or buffer for every item', async () => {
+  const [row, bytes] = [{}, Buffer.alloc(8)];
+  const fillers = [(n) => Object.assign(row, { 0: n }), (n) => bytes.fill(n).subarray(0, 4)];
+  for (const fill of fillers) {
+    function* source() {
+      for (const n of range(250)) yield fill(n);
+    }
+    for (const [iterable, bound] of [
+      [source(), items],
+      [source(), single.bind(url)],
+      [asAsync(source()), items],
+    ]) {
+      const results = await Parallel.map(iterable, bound.echo);
+      assert.deepEqual(
+        results.map((result) => result[0]),
+        range(250),
+      );
+    }
+  }
+});
+
+test('an ordered stream gives every result before an item or a result that cannot cross', async () => {
+  const withItem = (item) => range(2000).with(900, item);
+  for (const [source, fn, message] of [
+    [withItem({ cache: new WeakMap() }), items.echo, /^args\[0\]\.cache is/],
+    [withItem(Symbol()), items.echo, /^args\[0\] is a symbol/],
+    [range(2000), items.unsendableAt900, /^result is a function/],
+  ]) {
+    const seen = [];
+    const read = async () => {
+      for await (const n of Parallel.stream(source, fn)) seen.push(n);
+    };
+    await assert.rejects(read(), ({ errors }) => errors.length === 1 && message.test(errors[0].message));
+    assert.deepEqual(seen, range(900));
+  }
+});
+
+test('an item that gives in to its own signal cancels the loop', async () => {
+  const signal = AbortSignal.abort(new Error('enough'));
+  const task = Parallel.forEach(Array(2000).fill({}).with(900, { signal }), items.giveIn);
+  await assert.rejects(task, (error) => error === signal.reason);
+  assert.equal(task.status, 'canceled');
+});

@@ -57,10 +57,10 @@ export class Deadlocks implements WaitObserver {
   onWait(outgoing: Outgoing): Wait | undefined {
     const job = this.#scene.jobs.getStore();
     if (!job?.isRunning || !isOpen(outgoing)) return undefined;
-    const wait: Wait = { id: '', outgoing, since: wallClock(), age: 0, isBlocking: false };
+    const wait: Wait = { id: '', outgoing, since: wallClock(), age: 0, isBlocking: false, isOver: false };
     // A turn that makes one call after another keeps one entry.
     const last = this.#young.at(-1);
-    if (last && !isOpen(last[0].outgoing)) this.#young.pop();
+    if (last && !goesOn(last[0])) this.#young.pop();
     this.#young.push([wait, job]);
     if (!this.#isChecking) this.#checkLater();
     return wait;
@@ -73,14 +73,14 @@ export class Deadlocks implements WaitObserver {
 
   #check(): void {
     for (const [wait, job] of this.#young.splice(0)) {
-      if (!job.isRunning || !isOpen(wait.outgoing)) continue;
+      if (!job.isRunning || !goesOn(wait)) continue;
       wait.id = `${this.#pump.identity}.${++this.#lastId}`;
       this.#waits.set(wait.id, [wait, job]);
       (job.waits ??= new Set()).add(wait);
     }
     for (const [wait, job] of this.#waits.values()) {
       const age = ++wait.age;
-      if (job.isRunning && isOpen(wait.outgoing)) {
+      if (job.isRunning && goesOn(wait)) {
         if (age > 1 && ((age & (age - 1)) === 0 || age % MOST_CHECKS_APART === 0)) this.#follow(wait, age, []);
       } else {
         this.#waits.delete(wait.id);
@@ -91,10 +91,10 @@ export class Deadlocks implements WaitObserver {
     if (this.#waits.size + this.#young.length > 0) this.#checkLater();
   }
 
-  #follow({ id, outgoing, since }: Wait, round: number, path: Hop[]): void {
+  #follow({ id, outgoing, since, isOver }: Wait, round: number, path: Hop[]): void {
     const { call, route, shard, label } = outgoing;
     const thread = route.threadOf(shard);
-    if (thread === 0 || !(call.task !== undefined || call.extras?.stream?.isAwaited)) return;
+    if (isOver || thread === 0 || !(call.task !== undefined || call.extras?.stream?.isAwaited)) return;
     if (path[0]?.id === id) return this.#report(path);
     if (path.some((hop) => hop.id === id)) return;
     const { identity, place } = this.#pump;
@@ -138,7 +138,7 @@ export class Deadlocks implements WaitObserver {
 
   #onCycle(path: Hop[]): void {
     const [wait, job] = this.#waits.get(path[0].id) ?? [];
-    if (wait === undefined || !job?.isRunning) return;
+    if (wait === undefined || wait.isOver || !job?.isRunning) return;
     const name = path.map(({ id }) => id).join();
     const seenAt = (wait.cycles ??= new Map<string, number>()).get(name);
     if (seenAt === undefined) wait.cycles.set(name, now());
@@ -155,6 +155,10 @@ export class Deadlocks implements WaitObserver {
     call.cancel(error);
     task?.settle('faulted', error);
   }
+}
+
+function goesOn({ isOver, outgoing }: Wait): boolean {
+  return !isOver && isOpen(outgoing);
 }
 
 function isOpen({ call, route, shard }: Outgoing): boolean {

@@ -14,8 +14,8 @@ export class Directory {
   readonly #settings: ShardSettings['actors'];
   readonly #events: ActorEvents;
   readonly #jobs: ContextStorage<Job | undefined>;
-  /** By the class itself, which is the same however its module was named. */
-  readonly #actors = new Map<ActorConstructor, Map<ActorKey, Actor>>();
+  /** By the class itself, which is the same however its module was named, then by the name that chose this thread. */
+  readonly #actors = new Map<ActorConstructor, Map<string, Map<ActorKey, Actor>>>();
   #size = 0;
   #isSweeping = false;
 
@@ -28,8 +28,7 @@ export class Directory {
   /** The actor for a new call. Throws if there is no room for either. */
   find({ Class, className }: Method, key: ActorKey): Actor {
     const { maxMailbox, maxActors } = this.#settings;
-    let actors = this.#actors.get(Class);
-    if (actors === undefined) this.#actors.set(Class, (actors = new Map<ActorKey, Actor>()));
+    const actors = this.#actorsOf(Class, className);
     let actor = actors.get(key);
     if (actor !== undefined) {
       // While nothing holds the actor, the first in the mailbox is as good as started.
@@ -52,8 +51,9 @@ export class Directory {
   }
 
   remove(actor: Actor): void {
-    const actors = this.#actors.get(actor.Class);
-    if (actors?.get(actor.key) === actor && actors.delete(actor.key)) this.#size--;
+    for (const actors of this.#actors.get(actor.Class)?.values() ?? []) {
+      if (actors.get(actor.key) === actor && actors.delete(actor.key)) this.#size--;
+    }
   }
 
   /** For a close. Resolves to how many hooks ran, or rejects with the first error once all have. */
@@ -66,8 +66,16 @@ export class Directory {
     return leaving.length;
   }
 
+  #actorsOf(Class: ActorConstructor, className: string): Map<ActorKey, Actor> {
+    let byName = this.#actors.get(Class);
+    if (byName === undefined) this.#actors.set(Class, (byName = new Map<string, Map<ActorKey, Actor>>()));
+    let actors = byName.get(className);
+    if (actors === undefined) byName.set(className, (actors = new Map<ActorKey, Actor>()));
+    return actors;
+  }
+
   *#all(): Generator<Actor> {
-    for (const actors of this.#actors.values()) yield* actors.values();
+    for (const byName of this.#actors.values()) for (const actors of byName.values()) yield* actors.values();
   }
 
   #deactivate(actor: Actor): Promise<void> {

@@ -6,18 +6,18 @@ import type { ShardSettings } from './protocol.js';
 
 export interface ActorSystemOptions {
   /** How many threads the actors are spread over; each starts on first use. Default: the usable cores. */
-  threads?: number;
+  threads?: number | undefined;
   /** Milliseconds without a call after which an actor is deactivated and its state dropped. Default: never. */
-  idleTimeout?: number;
+  idleTimeout?: number | undefined;
   /** How many calls may wait for one actor; past it a call faults with `QueueFullError`. Default 1 000 000. */
-  maxMailbox?: number;
+  maxMailbox?: number | undefined;
   /** How many actors may live on one thread; past it a first call faults with `QueueFullError`. Default 1 000 000. */
-  maxActors?: number;
+  maxActors?: number | undefined;
   /** Milliseconds that a canceled call may go on before its thread, with all its actors, is replaced. Default: never. */
-  grace?: number;
-  resourceLimits?: ResourceLimits;
+  grace?: number | undefined;
+  resourceLimits?: ResourceLimits | undefined;
   /** Starts a worker whose entry calls `expose`. As a pool's `worker` option. */
-  worker?: (() => WorkerLike) | URL;
+  worker?: ((() => WorkerLike) | URL) | undefined;
 }
 
 export interface ShardConfig extends PoolConfig {

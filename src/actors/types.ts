@@ -1,4 +1,4 @@
-import type { BoundFunction, CallOptions } from '../pool/executor.js';
+import type { BoundExport, CallOptions } from '../pool/executor.js';
 import type { ActorKey } from './protocol.js';
 
 /** Options for one call to an actor. There is no priority: an actor takes each caller's calls in order. */
@@ -12,7 +12,7 @@ export type ActorRef<T> = {
       : T[Name] extends (...args: never[]) => unknown
         ? Name
         : never
-  ]: T[Name] extends (...args: infer Args) => infer R ? BoundFunction<Args, R, ActorCallOptions> : never;
+  ]: BoundExport<T[Name], ActorCallOptions>;
 };
 
 /** The actors of one class. */

@@ -28,6 +28,8 @@ export interface Wait {
   age: number;
   /** Whether its thread is blocked on it. */
   isBlocking: boolean;
+  /** Set when the job stops waiting before the call has ended, as at a timeout. */
+  isOver: boolean;
   /** When each cycle that it would have to break was first seen. */
   cycles?: Map<string, number>;
 }
@@ -80,8 +82,12 @@ function watchedPrototype(base: Record<string, Method>): object {
     };
   /** Only tasks have these. `wait` and the combinators listen through `onSettled`. */
   const onSettled: Method = function (...args) {
-    noteWait(this as Watched);
-    return base.onSettled.apply(this, args);
+    const wait = noteWait(this as Watched);
+    const unsubscribe = base.onSettled.apply(this, args) as () => void;
+    return (): void => {
+      if (wait) wait.isOver = true;
+      unsubscribe();
+    };
   };
   const waitSync: Method = function (...args) {
     const wait = noteWait(this as Watched);
@@ -89,7 +95,7 @@ function watchedPrototype(base: Record<string, Method>): object {
     try {
       return base.waitSync.apply(this, args);
     } finally {
-      if (wait) wait.isBlocking = false;
+      if (wait) wait.isOver = true;
     }
   };
   const methods = {

@@ -62,6 +62,15 @@ describe('calls that are awaited', { concurrency: true }, () => {
     assert.equal((await a.read()).count, 4);
   });
 
+  for (const how of ['wait', 'waitSync', 'whenAny']) {
+    test(`a ${how} that has ended no longer counts`, async () => {
+      const [[a], [b]] = await byThread(Counter, how);
+      await a.giveUpOn(b, a, how);
+      await b.echo();
+      assert.equal(await a.outcomeOfUnfinished(), 1);
+    });
+  }
+
   test('a long wait for a busy actor is no deadlock', async () => {
     const [a, b, busy] = ['a', 'b', 'busy'].map((key) => Counter.get(`slow-${key}`));
     const turn = await hold(busy);

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import { ClosedError, ManualResetEvent, ThreadCrashedError } from 'offthread';
-import { hold, open, openPool } from './support.js';
+import { fixture, hold, open, openPool } from './support.js';
 
 const { Counter } = open({ after });
 
@@ -73,4 +73,12 @@ test("a system made on a pool's thread serves other threads, until that thread e
   );
   await pending;
   await assert.rejects(counter.add(), ClosedError);
+});
+
+test('a class has separate actors under each of its exported names, on whichever threads they land', async (t) => {
+  const { system, Counter } = open(t);
+  const { Tally } = system.bind(fixture('actors'));
+  for (let key = 0; key < 16; key++) {
+    assert.deepEqual([await Counter.get(key).add(), await Tally.get(key).add()], [1, 1]);
+  }
 });

@@ -115,7 +115,7 @@ function parseModules(pairs: string[]): Record<string, string> {
 
 /** A path is taken from the working directory. Anything else is a URL or the name of a package. */
 function locate(path: string): string {
-  const isFile = /\.[cm]?[jt]sx?$/.test(path) && existsSync(path);
+  const isFile = /\.[cm]?[jt]sx?$/.test(path) && (existsSync(path) || existsSync(path.replace(/js(x?)$/, 'ts$1')));
   return isFile || isAbsolute(path) || /^\.\.?[\\/]/.test(path) ? resolve(path) : path;
 }
 

@@ -8,30 +8,30 @@ export interface QueueOptions {
   connection: string | URL | object;
   queue: string;
   /** Starts every key in Redis. Default 'bull'. */
-  prefix?: string;
+  prefix?: string | undefined;
   /** The most bytes in one call's arguments, or in its outcome. Default 16 MiB. */
-  maxPayload?: number;
+  maxPayload?: number | undefined;
   /** Milliseconds to try for the first connection. Default 5 000. */
-  connectTimeout?: number;
+  connectTimeout?: number | undefined;
 }
 
 /** How a call is stored. Set them on the executor, or for one call with `with`. */
 export interface DeliveryOptions {
   /** How many times a call that faults is tried in all. Default 1. */
-  attempts?: number;
+  attempts?: number | undefined;
   /** Milliseconds before the next attempt. An exponential delay doubles each time; `jitter` is from 0 to 1. */
-  backoff?: number | { type: 'fixed' | 'exponential'; delay: number; jitter?: number };
+  backoff?: number | { type: 'fixed' | 'exponential'; delay: number; jitter?: number } | undefined;
   /** Milliseconds before the call may start. */
-  delay?: number;
+  delay?: number | undefined;
   /** Milliseconds for which `attach` can still get the outcome. Default one hour. */
-  keepResults?: number;
+  keepResults?: number | undefined;
 }
 
 export interface RemoteCallOptions extends CallOptions, DeliveryOptions {}
 
 export interface RemoteExecutorOptions extends QueueOptions, DeliveryOptions {
   /** Milliseconds that Redis may stay silent, once reached, before pending tasks fault. Default 20 000. */
-  reconnectTimeout?: number;
+  reconnectTimeout?: number | undefined;
 }
 
 export const QUEUE_OPTIONS = ['connection', 'queue', 'prefix', 'maxPayload', 'connectTimeout'];

@@ -12,15 +12,15 @@ export interface ServeOptions extends QueueOptions {
   /** The modules that callers may bind, by name. Each is given as to `ThreadPool.bind`. */
   modules: Readonly<Record<string, string | URL>>;
   /** Runs the calls, and stays yours to close. Default: a pool of the server's own, with a thread for each core. */
-  pool?: ThreadPool;
+  pool?: ThreadPool | undefined;
   /** Milliseconds without a sign of life after which a server's calls go to another. Default 10 000. */
-  lockDuration?: number;
+  lockDuration?: number | undefined;
   /** Milliseconds between looks for such calls. Default: half of `lockDuration`. */
-  stalledInterval?: number;
+  stalledInterval?: number | undefined;
   /** How many servers a call may outlive before it faults. Default 5. */
-  maxStalledCount?: number;
+  maxStalledCount?: number | undefined;
   /** Gets one line for each event. No line holds a password. */
-  log?: (level: LogLevel, message: string) => void;
+  log?: ((level: LogLevel, message: string) => void) | undefined;
 }
 
 /** Takes calls from a queue until it is closed, and keeps the process alive until then. */

@@ -18,7 +18,7 @@ import {
   type ReturnAddress,
   type StoredCall,
 } from './format.js';
-import { readReason } from './payload.js';
+import { readReason, writeThrown } from './payload.js';
 import type * as Thread from './thread.js';
 
 /** What a served call needs of its server. */
@@ -60,6 +60,7 @@ export class ServedCall {
       this.obey(readRequests(this.#job.progress));
       if (call.timeout !== undefined) this.#limit(call.timeout);
       if (this.#cancellation) return this.#cancellation;
+      if (this.#job.attemptsMade > 0 && this.isAborted) return this.#forgoAttempt();
       this.#task = this.#start(call);
       const ended = await this.#task;
       return this.#cancellation ?? ended;
@@ -102,6 +103,14 @@ export class ServedCall {
   /** Stops it, so that another server can run it. */
   interrupt(): void {
     this.#task?.cancel(new ClosedError('The server is closing. The call goes back to the queue.'));
+  }
+
+  /** A signal argument aborted while the call waited for its next attempt. */
+  #forgoAttempt(): Ending {
+    const signal = this.#controllers.findIndex((controller) => controller.signal.aborted);
+    const value = writeThrown(this.#controllers[signal].signal.reason);
+    const outcome = writeRecord({ status: 'canceled', value, signal });
+    return { status: 'canceled', outcome, summary: 'A signal aborted between two attempts.' };
   }
 
   /** The caller does the same, but may be gone. */

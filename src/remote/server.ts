@@ -64,8 +64,7 @@ export class QueueServer implements Host {
   async start(): Promise<void> {
     const refusal = new AbortController();
     try {
-      const loads = [...this.modules.values()].map((specifier) => this.thread.load(specifier));
-      await Promise.all([this.#connect(refusal), ...loads]);
+      await Promise.all([this.#connect(refusal), this.#loadModules()]);
       await this.#pool.warm();
       await this.#answers(this.#startWorker().waitUntilReady());
     } catch (error) {
@@ -91,6 +90,11 @@ export class QueueServer implements Host {
 
   get #slots(): number {
     return this.#pool.threads * this.#pool.concurrency;
+  }
+
+  /** One at a time, as the pool may have no queue to speak of. */
+  async #loadModules(): Promise<void> {
+    for (const specifier of this.modules.values()) await this.thread.load(specifier);
   }
 
   async #connect(refusal: AbortController): Promise<void> {

@@ -1,4 +1,4 @@
-import type { Bound, CallTask } from '../pool/executor.js';
+import type { Bound, BoundExport, CallTask } from '../pool/executor.js';
 import type { Task } from '../task/task.js';
 import type { RemoteCallOptions } from './options.js';
 
@@ -21,7 +21,11 @@ export interface RemoteFunction<Args extends unknown[], R> {
 
 /** A module whose functions run on servers. */
 export type RemoteBound<M> = {
-  readonly [Name in keyof Bound<M>]: M[Name & keyof M] extends (...args: infer Args) => infer R
-    ? RemoteFunction<Args, R>
-    : never;
+  readonly [Name in keyof Bound<M>]: RemoteExport<M[Name & keyof M]>;
 };
+
+type RemoteExport<F> = F extends (...args: infer Args) => infer R
+  ? ((...args: Args) => R) extends F
+    ? RemoteFunction<Args, R>
+    : BoundExport<F, RemoteCallOptions, RemoteHandle>
+  : never;

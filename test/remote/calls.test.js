@@ -183,6 +183,19 @@ describe('a remote call', needsRedis, () => {
     await assert.rejects(Parallel.map([1], work.overdraw), (error) => error.errors[0] instanceof Overdrawn);
   });
 
+  test('under Parallel, keeps chunks within the limit on live arguments', async (t) => {
+    const { work } = await served(t);
+    const items = Array.from({ length: 3000 }, (_, length) => ({ length, a: out(), b: out(), c: out(), d: out() }));
+    const lengths = await Parallel.map(items, work.sizeOf, { maxConcurrency: 1 });
+    assert.deepEqual(lengths, [...items.keys()]);
+  });
+
+  test('is served by a pool with no queue, of several modules', async (t) => {
+    const modules = { common: fixture('common.cjs'), work: fixture('work.js') };
+    const { work } = await served(t, { maxQueue: 0, modules });
+    assert.equal(await work.add(1, 2), 3);
+  });
+
   test('under Parallel, gives each item its own attempts', async (t) => {
     const { work } = await served(t);
     const trails = Array.from({ length: 3 }, () => new Trail(t).path);

@@ -93,6 +93,20 @@ describe('canceling a remote call', needsRedis, () => {
     assert.ok(await isEmpty(bullmq));
   });
 
+  test('by a signal argument between two attempts starts no other', async (t) => {
+    const [queue, trail, controller] = [stage(t, redis), new Trail(t), new AbortController()];
+    await queue.server();
+    const bullmq = queue.bullmq();
+    const failUntil = queue.caller().work.failUntil.with({ attempts: 3, backoff: 60_000 });
+    const task = failUntil(trail.path, 2, 'throw', controller.signal);
+    await eventually(async () => (await bullmq.getDelayedCount()) === 1);
+    controller.abort(new Error('enough'));
+    await eventually(async () => (await bullmq.getJob(task.id)).progress.signals);
+    await bullmq.promoteJobs();
+    await assert.rejects(task, (error) => error === controller.signal.reason);
+    assert.deepEqual([task.status, trail.steps.length], ['canceled', 1]);
+  });
+
   test('replaces the thread of a function that ignores it', async (t) => {
     const [queue, trail] = [stage(t, redis), new Trail(t)];
     await queue.server({ grace: 20 });

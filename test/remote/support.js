@@ -98,8 +98,8 @@ export function stage(t, redis) {
       const remote = closing(new RemoteExecutor({ ...place, ...options }), (it) => it.close({ timeout: 0 }));
       return { remote, work: remote.bind('work') };
     },
-    async server({ threads = 1, concurrency, grace, ...options } = {}) {
-      const pool = closing(new ThreadPool({ threads, concurrency, grace }), (it) => it.close({ timeout: 0 }));
+    async server({ threads = 1, concurrency, grace, maxQueue, ...options } = {}) {
+      const pool = closing(new ThreadPool({ threads, concurrency, grace, maxQueue }), (it) => it.close({ timeout: 0 }));
       const server = await serve({ ...place, modules: { work: fixture('work.js') }, pool, ...options });
       return closing(server, (it) => it.close({ timeout: 0 }));
     },

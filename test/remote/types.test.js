@@ -20,6 +20,9 @@ const executor: Executor = remote;
 const bound: Bound<Module> = math;
 const untyped: string = remote.bind('math').anything(1).id;
 
+const { read } = remote.bind<{ read: { (path: string): number; (path: string, as: 'text'): string } }>('files');
+const overloads: [RemoteTask<number>, RemoteTask<string>] = [read('a'), read.with({ attempts: 2 })('a', 'text')];
+
 // @ts-expect-error a wrong argument
 math.add('1', 2);
 // @ts-expect-error not a function

@@ -2,8 +2,29 @@ import { checkFunction, show } from '../options.js';
 import { ManualResetEvent } from '../sync/index.js';
 import { from, isThenable } from '../task/from.js';
 import type { Task } from '../task/task.js';
+import type { WaitOptions } from '../task/wait.js';
 
 export type AsyncCallback<T, S = undefined, D = unknown> = (result: AsyncResult<T, S, D>) => unknown;
+
+/** This thread sets it on hearing of the task's end, so polling or blocking here goes through the task. */
+class CompletionEvent extends ManualResetEvent {
+  readonly #task: Task<unknown>;
+
+  constructor(task: Task<unknown>) {
+    super(false);
+    this.#task = task;
+    task.onSettled(() => this.set());
+  }
+
+  override get isSet(): boolean {
+    void this.#task.isCompleted;
+    return super.isSet;
+  }
+
+  override waitSync(options?: WaitOptions): boolean {
+    return this.#task.state === undefined && !super.isSet ? this.#task.waitSync(options) : super.waitSync(options);
+  }
+}
 
 /** An operation that was begun, in the shape of .NET's `IAsyncResult`. */
 export class AsyncResult<T = unknown, S = unknown, D = unknown> {
@@ -39,11 +60,7 @@ export class AsyncResult<T = unknown, S = unknown, D = unknown> {
 
   /** Set when the operation is complete, before the callback runs. */
   get asyncWaitHandle(): ManualResetEvent {
-    if (this.#handle === undefined) {
-      const handle = (this.#handle = new ManualResetEvent(false));
-      this.task.onSettled(() => handle.set());
-    }
-    return this.#handle;
+    return (this.#handle ??= new CompletionEvent(this.task));
   }
 }
 

@@ -30,7 +30,7 @@ export class Delegate<A extends unknown[], R> {
 
   /** Starts the function on another thread. `callback` runs on this one when it is complete, even if this one blocks. */
   beginInvoke<S = undefined>(
-    args: A,
+    args: Readonly<A>,
     callback?: AsyncCallback<Awaited<R>, S, Delegate<A, R>> | null,
     state?: S,
   ): AsyncResult<Awaited<R>, S, Delegate<A, R>> {
@@ -40,7 +40,7 @@ export class Delegate<A extends unknown[], R> {
     if (!Array.isArray(args))
       throw new TypeError(`beginInvoke takes the arguments as an array, but got ${show(args)}.`);
     checkCallback(callback);
-    const task = start(this.#targets[0], args) as Task<Awaited<R>>;
+    const task = start(this.#targets[0], args as A) as Task<Awaited<R>>;
     const result = new AsyncResult<Awaited<R>, S, Delegate<A, R>>(task, state as S, this, false);
     if (callback) task.continueWith(() => callback(result));
     return result;

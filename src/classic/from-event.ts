@@ -7,8 +7,8 @@ export interface FromEventOptions {
   /** The event that makes the task succeed. */
   result: string | symbol;
   /** The event that makes the task fault. */
-  error?: string | symbol;
-  signal?: AbortSignal;
+  error?: string | symbol | undefined;
+  signal?: AbortSignal | undefined;
 }
 
 type Listener = (value: unknown) => void;

@@ -3,11 +3,11 @@ import type { Task } from '../task/task.js';
 /** Options for one call. */
 export interface CallOptions {
   /** Gives up on the call when it aborts, as `task.cancel(signal.reason)` would. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
   /** Gives up on the call after this many milliseconds, counted from the call. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Higher starts first; equal priorities start in call order. Default 0. */
-  priority?: number;
+  priority?: number | undefined;
 }
 
 /** The task of a call to a function that returns `R`. A generator's can be read with `for await`. */
@@ -42,8 +42,11 @@ export type Bound<M, Options = CallOptions> = {
   ]: BoundExport<M[Name], Options>;
 };
 
-/** Inference sees only a function's last signature, unless the pattern has more. This one has the last six. */
-type BoundExport<F, Options> = F extends {
+/**
+ * Inference sees only a function's last signature, unless the pattern has more. This one has the last six. The task of
+ * an overloaded function is also a `Handle`.
+ */
+export type BoundExport<F, Options, Handle = unknown> = F extends {
   (...args: infer A1): infer R1;
   (...args: infer A2): infer R2;
   (...args: infer A3): infer R3;
@@ -54,13 +57,13 @@ type BoundExport<F, Options> = F extends {
   ? ((...args: A6) => R6) extends F
     ? BoundFunction<A6, R6, Options>
     : {
-        (...args: A1): CallTask<R1>;
-        (...args: A2): CallTask<R2>;
-        (...args: A3): CallTask<R3>;
-        (...args: A4): CallTask<R4>;
-        (...args: A5): CallTask<R5>;
-        (...args: A6): CallTask<R6>;
-        with(options: Options): BoundExport<F, Options>;
+        (...args: A1): CallTask<R1> & Handle;
+        (...args: A2): CallTask<R2> & Handle;
+        (...args: A3): CallTask<R3> & Handle;
+        (...args: A4): CallTask<R4> & Handle;
+        (...args: A5): CallTask<R5> & Handle;
+        (...args: A6): CallTask<R6> & Handle;
+        with(options: Options): BoundExport<F, Options, Handle>;
       }
   : never;
 

@@ -74,6 +74,8 @@ interface Counted {
 const SAMPLES_PER_STRIDE = 128;
 const LONGEST_STRIDE = 1024;
 
+let lastPool = 0;
+
 /** Counts every call, and times all of a trickle but only a sample of a flood: a timed call costs twice a plain one. */
 export class Metrics {
   readonly counts: Record<FinalStatus, number> = { succeeded: 0, faulted: 0, canceled: 0 };
@@ -81,6 +83,7 @@ export class Metrics {
   readonly runTime = new Histogram();
   readonly #callStart = diagnosticChannel('offthread:call:start');
   readonly #callEnd = diagnosticChannel('offthread:call:end');
+  readonly #pool = ++lastPool;
   #stride = 1;
   #countdown = 1;
   #samples = 0;
@@ -90,7 +93,8 @@ export class Metrics {
     if (--this.#countdown > 0 && !isWatched) return undefined;
     const weight = isWatched ? 1 : this.#stride;
     if (++this.#samples % SAMPLES_PER_STRIDE === 0) this.#stride = Math.min(this.#stride * 4, LONGEST_STRIDE);
-    this.#countdown = this.#stride;
+    // A fixed gap would keep hitting the same step of a periodic workload.
+    this.#countdown = 1 + Math.floor(Math.random() * (2 * this.#stride - 1));
     return { calledAt: wallClock(), weight };
   }
 
@@ -107,7 +111,7 @@ export class Metrics {
   }
 
   onAccepted(call: Counted): void {
-    if (this.#callStart.hasSubscribers) this.#callStart.publish(describe(call));
+    if (this.#callStart.hasSubscribers) this.#callStart.publish(describe(this.#pool, call));
   }
 
   onSettled(call: Counted, status: FinalStatus, outcome: unknown): void {
@@ -116,10 +120,10 @@ export class Metrics {
     if (!this.#callEnd.hasSubscribers) return;
     const { waitTime, runTime } = call.extras?.sample ?? {};
     const error = status === 'succeeded' ? undefined : outcome;
-    this.#callEnd.publish({ ...describe(call), status, error, waitTime, runTime });
+    this.#callEnd.publish({ ...describe(this.#pool, call), status, error, waitTime, runTime });
   }
 }
 
-function describe({ id, target: { target } }: Counted): object {
-  return { id, module: target?.module, name: target?.module === undefined ? undefined : target.name };
+function describe(pool: number, { id, target: { target } }: Counted): object {
+  return { pool, id, module: target?.module, name: target?.module === undefined ? undefined : target.name };
 }

@@ -11,29 +11,29 @@ import type { ThreadSettings } from '../wire/messages.js';
 
 export interface ThreadPoolOptions {
   /** The most threads; they start on demand. Default: the usable cores, within a container's quota. */
-  threads?: number;
+  threads?: number | undefined;
   /** Threads that start at once and never retire. Default 0. */
-  minThreads?: number;
+  minThreads?: number | undefined;
   /** Milliseconds after which an idle thread above the minimum retires. Default 30 000. */
-  idleTimeout?: number;
+  idleTimeout?: number | undefined;
   /** Async calls in flight on one thread. Default 1. */
-  concurrency?: number;
+  concurrency?: number | undefined;
   /** How many calls may wait for a thread; past it a call faults with `QueueFullError`. Default 1 000 000. */
-  maxQueue?: number;
+  maxQueue?: number | undefined;
   /** Milliseconds that canceled work may go on before its thread is replaced. Default 1 000. */
-  grace?: number;
+  grace?: number | undefined;
   /** A module whose `setup()` and `teardown()` exports run once on each thread. */
-  setup?: string | URL;
-  resourceLimits?: ResourceLimits;
+  setup?: string | URL | undefined;
+  resourceLimits?: ResourceLimits | undefined;
   /** Replaces a thread, between calls, once it has run this many calls or holds this much memory. */
-  recycleAfter?: { calls?: number; heapMb?: number };
+  recycleAfter?: { calls?: number; heapMb?: number } | undefined;
   /** Starts a worker whose entry calls `expose`, for bundlers and browsers. On a server, that entry's URL will do. */
-  worker?: (() => WorkerLike) | URL;
+  worker?: ((() => WorkerLike) | URL) | undefined;
 }
 
 export interface CloseOptions {
   /** Milliseconds after which calls that are left are canceled. */
-  timeout?: number;
+  timeout?: number | undefined;
 }
 
 export interface PoolConfig {

@@ -1,8 +1,8 @@
 import { InvalidOperationError } from '../errors.js';
 import { abortError } from './abort.js';
+import { Composite } from './composite.js';
 import { from, isThenable } from './from.js';
-import { cascade } from './schedule.js';
-import { Task, type FinalStatus } from './task.js';
+import { Task } from './task.js';
 
 /**
  * Makes a task that your own code completes, for work that is not a call.
@@ -38,9 +38,8 @@ export class TaskCompletionSource<T = void> {
     if (value === this.task) return this.trySetError(new TypeError('A task cannot be its own result.'));
     if (!this.#claim()) return false;
     if (!isThenable(value)) return this.task.settle('succeeded', value);
-    const inner = from(value);
-    inner.observe();
-    inner.onSettled(() => cascade(() => this.task.settle(inner.state as FinalStatus, inner.outcome)));
+    const work = new Composite('all', this.task);
+    work.watch(from(value), work.finishAs, 'share');
     return true;
   }
 

@@ -28,7 +28,7 @@ interface Link {
  * parts and cancels those it owns; it has stopped when they have.
  */
 export class Composite<T> implements CompositeWork {
-  readonly task = new Task<T>(this);
+  readonly task: Task<T>;
   started = true;
   /** Hears that the task is complete, before the parts are canceled. */
   onEnd: ((reason: () => unknown) => void) | undefined;
@@ -44,7 +44,8 @@ export class Composite<T> implements CompositeWork {
   #nextSurvey = 0;
   #nextPoll = 0;
 
-  constructor(goal: Goal) {
+  constructor(goal: Goal, task = new Task<T>()) {
+    this.task = task.assign(this);
     this.#goal = goal;
   }
 

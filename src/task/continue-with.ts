@@ -7,7 +7,7 @@ import type { FinalStatus, Task } from './task.js';
 
 export interface ContinueOptions {
   /** The statuses after which the continuation runs. Default: all three. */
-  on?: FinalStatus | readonly FinalStatus[];
+  on?: FinalStatus | readonly FinalStatus[] | undefined;
 }
 
 const FINAL: readonly unknown[] = ['succeeded', 'faulted', 'canceled'];

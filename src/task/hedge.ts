@@ -9,7 +9,7 @@ import type { Task } from './task.js';
 
 export interface HedgeOptions extends SignalOptions {
   /** Milliseconds between the start of one attempt and the next. Default: 0, all at once. */
-  delay?: number;
+  delay?: number | undefined;
 }
 
 type Attempt<T = unknown> = (signal: AbortSignal) => T;

@@ -12,6 +12,7 @@ export interface TaskScope {
   /** Aborts at the first fault, or when the scope is canceled. */
   readonly signal: AbortSignal;
   /** Makes a task or a promise a child of the scope, and returns it as a task. */
+  add<Child extends Task<unknown>>(child: Child): Child;
   add<T>(child: PromiseLike<T>): Task<T>;
 }
 

@@ -3,7 +3,7 @@ import type { Task } from './task.js';
 
 export interface SignalOptions {
   /** Cancels the task, with the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 /** @internal */

@@ -185,6 +185,12 @@ export class Task<T> extends PromiseBase<T> {
     return this.#work;
   }
 
+  /** @internal Gives a pending task the work that it was made without. */
+  assign(work: Work): this {
+    this.#work = work;
+    return this;
+  }
+
   /** @internal */
   get isStopped(): boolean {
     return this.state !== undefined && this.#extras?.onStopped === undefined;

@@ -5,9 +5,9 @@ import { onAbort } from './abort.js';
 /** Limits on a wait. Neither affects what is waited for. */
 export interface WaitOptions {
   /** Milliseconds after which the wait gives up. */
-  timeout?: number;
+  timeout?: number | undefined;
   /** Ends the wait by throwing the signal's reason. */
-  signal?: AbortSignal;
+  signal?: AbortSignal | undefined;
 }
 
 export function checkWaitOptions(options: WaitOptions = {}): { timeout: number; signal: AbortSignal | undefined } {

@@ -236,3 +236,10 @@ test('a worker can be canceled, and run again', async () => {
     assert.deepEqual([cancelled, error], [true, undefined]);
   }
 });
+
+test('a wait handle is current in a synchronous loop, and refuses a wait that could never end', () => {
+  const result = add.beginInvoke([1, 2]);
+  while (!result.asyncWaitHandle.isSet);
+  assert.equal(add.endInvoke(result), 3);
+  assert.throws(() => toAsyncResult(nextTurn()).asyncWaitHandle.waitSync(), DeadlockError);
+});

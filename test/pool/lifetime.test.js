@@ -142,7 +142,10 @@ test('calls and threads are announced on diagnostics channels', async (t) => {
   const second = await mod.id();
   await pool.close();
   const pick = (name, ...keys) => events[name].map((event) => keys.map((key) => event[key]));
-  assert.deepEqual(pick('call:start', 'id', 'module', 'name'), pick('call:end', 'id', 'module', 'name'));
+  assert.deepEqual(
+    pick('call:start', 'pool', 'id', 'module', 'name'),
+    pick('call:end', 'pool', 'id', 'module', 'name'),
+  );
   assert.deepEqual(pick('call:end', 'name', 'status', 'error'), [
     ['id', 'succeeded', undefined],
     ['exit', 'faulted', error],
@@ -155,4 +158,6 @@ test('calls and threads are announced on diagnostics channels', async (t) => {
     [first, 'crashed'],
     [second, 'retired'],
   ]);
+  await poolFor(t, work).mod.id();
+  assert.equal(new Set(pick('call:start', 'pool', 'id').map(String)).size, 4);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { InlineExecutor, ManualResetEvent, Task, ThreadPool } from 'offthread';
+import { InlineExecutor, ManualResetEvent, Task, TaskCompletionSource, ThreadPool } from 'offthread';
 import { messages } from './support.js';
 
 const url = new URL('./fixtures/work.js', import.meta.url);
@@ -66,4 +66,10 @@ test('a fault in a scope stops a generator that nobody reads any more', async ()
     throw new Error('body');
   });
   assert.deepEqual(await messages(parent), ['body']);
+});
+
+test('a completion source can be blocked on once it has been given a call as its result', () => {
+  const source = new TaskCompletionSource();
+  source.setResult(work.add(1, 2));
+  assert.equal(source.task.resultSync(), 3);
 });

@@ -29,8 +29,9 @@ export function readGauges(threadHeapMb, signal) {
     heapMb: heapAfterCollection(),
     threadHeapMb,
     rssMb: process.memoryUsage.rss() / MB,
-    // Unlike getActiveResourcesInfo, a report includes the ports and timers that do not keep the process alive.
-    handles: process.report.getReport().libuv.filter(({ type }) => type === 'async' || type === 'timer').length,
+    // Unlike getActiveResourcesInfo, a report includes the ports that do not keep the process alive. Its timers are V8's
+    // delayed tasks, which come and go with its collections; those of JavaScript share one, and show in the heap.
+    handles: process.report.getReport().libuv.filter(({ type }) => type === 'async').length,
     files: existsSync('/proc/self/fd') ? readdirSync('/proc/self/fd').length : 0,
     listeners: onProcess + getEventListeners(signal, 'abort').length,
   };

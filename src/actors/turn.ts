@@ -1,5 +1,6 @@
 import { InvalidOperationError } from '../errors.js';
 import { isThenable } from '../live/callback.js';
+import { INTERRUPT } from '../live/interruptible.js';
 import { isGenerator, iteratorOf } from '../live/iterable.js';
 import { captureScope, type ContextStorage } from '../platform/index.js';
 import type { Modules } from '../target/modules.js';
@@ -177,6 +178,7 @@ export class Turn extends Job implements RunEvents {
     return {
       next: () => step(() => iterator.next()),
       return: () => step(() => iterator.return?.()),
+      [INTERRUPT]: () => this.actor?.holder === this && iterator[INTERRUPT]?.(),
       [Symbol.asyncIterator]() {
         return this;
       },

@@ -1,5 +1,6 @@
 import { captureScope } from '../platform/index.js';
 import { requireBlocking, requireSharedMemory } from '../transport/pump.js';
+import { holdersOf } from './holders.js';
 import type { LiveKind } from './kind.js';
 import { endedError, type Line } from './line.js';
 
@@ -7,9 +8,11 @@ import { endedError, type Line } from './line.js';
 const INVOKE = 0;
 /** The thread has begun to await the promise that an invocation returned. */
 const AWAIT = 1;
+/** Precedes `INVOKE` if several arguments hold the function: the position of the one that it was called on. */
+const THIS = 2;
 const RETURN = 0;
 const PROMISE = 1;
-const STEPS = 2;
+const STEPS = 3;
 const INVOCATIONS = 1 << 28;
 
 type Callback = (...args: unknown[]) => unknown;
@@ -46,20 +49,19 @@ class WatchedPromise extends Promise<unknown> {
 }
 
 /** A plain function: the thread blocks while the original runs on the caller's thread. */
-export const callbackKind: LiveKind<Callback> = {
+export const callbackKind: LiveKind<Callback, boolean> = {
   shallow: true,
   matches: (value) => typeof value === 'function',
 
-  lend(callback, line, holder) {
+  lend(callback, line, args) {
+    const holders = holdersOf(callback, args);
+    let [holder]: Iterable<object | undefined> = holders.values();
     const scope = captureScope();
     const { call } = line;
     /** Invocations whose promises are pending, and whether the thread awaits each. */
     const pending = new Map<number, boolean>();
-    /** Any function may return a promise, until it has been seen to return something else. */
-    let isAsync: boolean | undefined;
 
     const follow = (invocation: number, promise: PromiseLike<unknown>): void => {
-      isAsync = true;
       pending.set(invocation, false);
       line.send(invocation * STEPS + PROMISE);
       const settle = (): void => {
@@ -75,9 +77,8 @@ export const callbackKind: LiveKind<Callback> = {
     const invoke = (invocation: number, args: unknown[]): void => {
       call.conduit.onCallback?.(1);
       try {
-        const result = scope.run(() => line.serve(() => callback.apply(holder, args), isAsync ?? true));
+        const result = scope.run(() => line.serve(() => callback.apply(holder, args), true));
         if (isThenable(result)) return follow(invocation, result);
-        isAsync ??= false;
         reply(line, invocation, result);
       } catch (error) {
         line.sendThrown(invocation * STEPS + RETURN, error);
@@ -89,16 +90,17 @@ export const callbackKind: LiveKind<Callback> = {
     const receive = (op: number, value: unknown, failed: boolean): void => {
       const invocation = Math.floor(op / STEPS);
       if (failed) line.sendThrown(invocation * STEPS + RETURN, value);
+      else if (op % STEPS === THIS) holder = holders.get(value as number);
       else if (op % STEPS === INVOKE) call.listen(() => invoke(invocation, value as unknown[]));
       else if (pending.get(invocation) === false) {
         pending.set(invocation, true);
         call.owe(1);
       }
     };
-    return { end: { receive } };
+    return { state: holders.size > 1, end: { receive } };
   },
 
-  borrow(_, line) {
+  borrow(isShared, line) {
     const waiting = new Map<number, (step: number, value: unknown, failed: boolean) => void>();
     let invocations = 0;
 
@@ -110,12 +112,13 @@ export const callbackKind: LiveKind<Callback> = {
       return promise;
     };
 
-    const callback: Callback = (...args) => {
+    const invoke = (holder: unknown, args: unknown[]): unknown => {
       line.requireOpen('A callback');
       requireSharedMemory('A callback that is not wrapped in post() or progress()');
       requireBlocking();
       const invocation = (invocations = (invocations + 1) % INVOCATIONS);
       let answer: { value: unknown; failed: boolean } | undefined;
+      if (isShared) line.send(THIS, line.call.args.indexOf(holder));
       line.send(invocation * STEPS + INVOKE, args, "the callback's args");
       waiting.set(invocation, (step, value, failed) => {
         answer = { value: step === PROMISE ? promiseFor(invocation) : value, failed };
@@ -125,6 +128,9 @@ export const callbackKind: LiveKind<Callback> = {
       if (answer.failed) throw answer.value;
       return answer.value;
     };
+    function callback(this: unknown, ...args: unknown[]): unknown {
+      return invoke(this, args);
+    }
 
     const receive = (op: number, value: unknown, failed: boolean): void => {
       const invocation = Math.floor(op / STEPS);

@@ -1,31 +1,46 @@
 type Step = IteratorResult<unknown>;
 
+/** A symbol, so that a user's iterator cannot have it by chance. */
+export const INTERRUPT = /* @__PURE__ */ Symbol('interrupt');
+
 /** An iterator over a source that may go quiet, where `return` would wait behind a read that never ends. */
 export interface Interruptible extends AsyncIterator<unknown> {
   /** Closes the source, which ends a pending read. */
-  interrupt?(): void;
+  [INTERRUPT]?(): void;
 }
 
-interface NodeStream {
-  pipe: unknown;
-  destroy?(): void;
-  method?: unknown;
-}
+export type AnyIterator = (Iterator<unknown, unknown> | Interruptible) & Pick<Interruptible, typeof INTERRUPT>;
 
 const DONE: Step = { value: undefined, done: true };
 
 export function openInterruptible(source: AsyncIterable<unknown>): Interruptible {
   if ('getReader' in source && 'pipeTo' in source) return overWebStream(source as unknown as ReadableStream);
   const iterator = source[Symbol.asyncIterator]();
+  if (INTERRUPT in iterator) return iterator as Interruptible;
+  const { pipe, destroy, method } = source as { pipe?: unknown; destroy?: unknown; method?: unknown };
   // Node spares a request's socket when its iterator returns, so that it can be answered. `destroy` would not.
-  if (!('pipe' in source) || typeof (source as NodeStream).method === 'string') return iterator;
+  if (pipe && typeof destroy === 'function' && typeof method !== 'string') {
+    return overNodeStream(iterator, () => destroy.call(source));
+  }
+  // A generator takes `return` only after its pending read.
+  return Reflect.get(iterator, Symbol.toStringTag) === 'AsyncGenerator' ? iterator : overIterator(iterator);
+}
+
+function overIterator(iterator: AsyncIterator<unknown>): Interruptible {
+  let closing: Promise<Step> | undefined;
+  const close = (): Promise<Step> => (closing ??= (async () => (await iterator.return?.()) ?? DONE)());
+  return { next: () => iterator.next(), return: close, [INTERRUPT]: () => void close().catch(() => {}) };
+}
+
+function overNodeStream(iterator: AsyncIterator<unknown>, destroy: () => void): Interruptible {
   let isInterrupted = false;
   return {
-    next: () => iterator.next().catch((error: unknown) => (isInterrupted ? DONE : Promise.reject(error))),
+    next: () =>
+      Promise.resolve(iterator.next()).catch((error: unknown) => (isInterrupted ? DONE : Promise.reject(error))),
     return: iterator.return?.bind(iterator),
-    interrupt() {
+    [INTERRUPT]() {
       isInterrupted = true;
-      (source as NodeStream).destroy?.();
+      destroy();
     },
   };
 }
@@ -45,6 +60,6 @@ function overWebStream(stream: ReadableStream<unknown>): Interruptible {
   return {
     next: () => reader.read().then((step) => (step.done ? release() : step), fail),
     return: async () => (isReleased ? DONE : reader.cancel().then(release, fail)),
-    interrupt: () => void reader.cancel().catch(() => {}),
+    [INTERRUPT]: () => void reader.cancel().catch(() => {}),
   };
 }

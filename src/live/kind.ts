@@ -26,8 +26,8 @@ export interface LiveKind<T extends object = object, State = unknown> {
   /** Whether it is live only as an argument or a property of one. Deeper, it is more likely an accident. */
   readonly shallow?: boolean;
   matches(value: object): boolean;
-  /** On the caller. `state` is copied to the thread with the call. `holder` is the argument that has it as a property. */
-  lend(value: T, line: Line, holder?: object): { state?: State; end: End };
+  /** On the caller. `state` is copied to the thread with the call. `args` are the call's arguments. */
+  lend(value: T, line: Line, args: readonly unknown[]): { state?: State; end: End };
   /** On the thread. `value` is what the function gets. */
   borrow(state: State, line: Line): { value: object; end: End };
 }

@@ -23,6 +23,8 @@ export interface Conduit {
 export interface Lines {
   readonly conduit: Conduit;
   readonly isOpen: boolean;
+  /** On the thread: the arguments that the function got. */
+  readonly args: readonly unknown[];
   /** How many things the other side awaits that only this side's event loop can deliver. */
   readonly debts: number;
   owe(change: 1 | -1): void;

@@ -1,6 +1,7 @@
 import { isCancellation } from '../task/abort.js';
 import { malformed, MAX_WHOLE_DEPTH, type Decoder } from '../wire/index.js';
 import { callbackKind } from './callback.js';
+import { isShallow } from './holders.js';
 import { iterableKind } from './iterable.js';
 import type { End, LiveKind } from './kind.js';
 import { Line, type Conduit, type Lines } from './line.js';
@@ -17,23 +18,6 @@ export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | 
     if (kind.matches(value)) return !kind.shallow || isShallow(value, args) ? kind : undefined;
   }
   return undefined;
-}
-
-function isShallow(value: object, args: readonly unknown[]): boolean {
-  if (args.includes(value)) return true;
-  return args.some((arg) => propertiesOf(arg).some((property) => property.value === value || property.get));
-}
-
-/** None unless it is a plain object. */
-function propertiesOf(arg: unknown): PropertyDescriptor[] {
-  if (typeof arg !== 'object' || arg === null) return [];
-  const isPlain = Object.getPrototypeOf(Object.getPrototypeOf(arg) ?? Object.prototype) === null;
-  return isPlain ? Object.values(Object.getOwnPropertyDescriptors(arg)) : [];
-}
-
-function holderOf(value: object, args: readonly unknown[]): object | undefined {
-  if (typeof value !== 'function' || args.includes(value)) return undefined;
-  return args.find((arg): arg is object => propertiesOf(arg).some((property) => property.value === value));
 }
 
 /** A message for a live argument, decoded. */
@@ -61,6 +45,7 @@ export class Session implements Lines {
   debts = 0;
   failure: { error: unknown } | undefined;
   readonly ends: End[] = [];
+  args: readonly unknown[] = [];
   /** How many of the call's callbacks are on the stack, and what waits for them to return. */
   listeners = 0;
   afterListeners: (() => void) | undefined;
@@ -93,7 +78,7 @@ export class Session implements Lines {
   lend(kind: LiveKind, value: object, args: readonly unknown[]): unknown[] {
     // The position travels too: one inside a ref is lent after the ref, but borrowed before it.
     const index = this.ends.length;
-    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line, holderOf(value, args))).state, index];
+    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line, args)).state, index];
   }
 
   borrow([kind, state, index]: unknown[]): object {

@@ -1,6 +1,6 @@
 import { captureScope, nextTurn, now, type AsyncScope } from '../platform/index.js';
 import { isThenable } from './callback.js';
-import type { Interruptible } from './interruptible.js';
+import { INTERRUPT, type AnyIterator } from './interruptible.js';
 import type { End } from './kind.js';
 import type { Line } from './line.js';
 
@@ -14,8 +14,6 @@ export const Delivery = { Item: 0, Weight: 1, End: 2, Closing: 3 } as const;
 
 /** The longest a synchronous generator keeps the event loop waiting. */
 const SLICE_MS = 2;
-
-type AnyIterator = (Iterator<unknown, unknown> | Interruptible) & Pick<Interruptible, 'interrupt'>;
 
 /** Pulls from an iterator while the receiver's credit lasts. */
 export class StreamSender implements End {
@@ -87,7 +85,7 @@ export class StreamSender implements End {
 
   async #interrupt(): Promise<void> {
     await undefined;
-    if (!this.#ended) this.#iterator?.interrupt?.();
+    if (!this.#ended) this.#iterator?.[INTERRUPT]?.();
   }
 
   #sendItem(item: unknown): void {

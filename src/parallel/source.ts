@@ -52,6 +52,19 @@ function sharesStart(a: unknown, b: unknown): boolean {
   return ArrayBuffer.isView(a) && ArrayBuffer.isView(b) && a.byteOffset === b.byteOffset && a.buffer === b.buffer;
 }
 
+/** As with `{ buffer, bytesRead }`. Shared memory is left out, as a copy would change with it anyway. */
+function holdsSameBuffer(item: object, last: unknown): boolean {
+  if (last === undefined || ArrayBuffer.isView(item)) return false;
+  return Object.keys(item).some((key) => {
+    const value: unknown = Reflect.get(item, key);
+    return (
+      ArrayBuffer.isView(value) &&
+      value.buffer instanceof ArrayBuffer &&
+      sharesStart(value, Reflect.get(last as object, key))
+    );
+  });
+}
+
 abstract class PulledSource {
   readonly total = undefined;
   protected buffer: unknown[] = [];
@@ -79,7 +92,7 @@ abstract class PulledSource {
     const item = step.value;
     this.buffer.push(item);
     if (typeof item !== 'object' || item === null) return;
-    this.#reusesItems ||= item === this.#last || sharesStart(item, this.#last);
+    this.#reusesItems ||= item === this.#last || sharesStart(item, this.#last) || holdsSameBuffer(item, this.#last);
     this.#last = item;
   }
 

@@ -1,6 +1,6 @@
 import { captureContext, runInContext } from '../context/flow.js';
 import { isThenable } from '../live/callback.js';
-import { isGenerator, iteratorOf } from '../live/iterable.js';
+import { isGenerator, iterableKind, iteratorOf, keepUntilRead } from '../live/iterable.js';
 import { liveKindOf } from '../live/session.js';
 import { signalKind } from '../live/signal.js';
 import { captureScope } from '../platform/index.js';
@@ -40,7 +40,8 @@ export class InlineCall implements Work {
     const live: object[] = [];
     const claim = (value: object): unknown[] | undefined => {
       const kind = liveKindOf(value, args);
-      return kind && [live.push(kind === signalKind ? this.#follow(value as AbortSignal) : value) - 1];
+      if (kind === signalKind) return [live.push(this.#follow(value as AbortSignal)) - 1];
+      return kind && [live.push(kind === iterableKind ? keepUntilRead(value as AsyncIterable<unknown>) : value) - 1];
     };
     this.#args = cloneArgs(args, { claim }, { revive: ([index]) => live[index as number] });
     if (signal) this.#cleanups.push(onAbort(signal, () => this.task.cancel(signal.reason)));

@@ -1,6 +1,6 @@
+import { INTERRUPT, type AnyIterator } from '../live/interruptible.js';
 import { cloneValue } from '../wire/index.js';
 
-type AnyIterator = Iterator<unknown> | AsyncIterator<unknown>;
 type Step = IteratorResult<unknown, unknown>;
 
 /** A generator of an inline call. Its items are copied, and it can be given up on even in the middle of a read. */
@@ -23,12 +23,16 @@ export class InlineStream {
     const generator = this.#read();
     const end = generator.return.bind(generator);
     // A generator that has not been read yet runs no `finally`.
-    generator.return = (value): Promise<Step> => end(value).finally(() => this.#finish());
+    generator.return = (value): Promise<Step> => {
+      this.#interrupt();
+      return end(value).finally(() => this.#finish());
+    };
     return generator;
   }
 
   cancel(reason: unknown): void {
     this.#cancellation ??= { reason };
+    this.#interrupt();
     this.#rejectRead?.(reason);
     this.#close().catch(() => {});
   }
@@ -41,12 +45,17 @@ export class InlineStream {
           this.#rejectRead = reject;
           Promise.resolve(this.#inContext(() => this.#source.next())).then(resolve, reject);
         });
+        this.#rejectRead = undefined;
         if (step.done) return cloneValue(step.value, 'result');
         yield cloneValue(step.value, 'item');
       }
     } finally {
       await this.#finish();
     }
+  }
+
+  #interrupt(): void {
+    if (this.#rejectRead) queueMicrotask(() => this.#inContext(() => this.#source[INTERRUPT]?.()));
   }
 
   /** A reader that has given up does not wait for a source that may be stuck. */

@@ -65,7 +65,7 @@ export class Loans {
     this.isServing = true;
     try {
       // If every slot ends up waiting, the last of their callbacks ran on a full pool. Following that one is enough.
-      if (!isAsync || this.#pool.pending < this.#pool.capacity || !this.#pool.calls.has(call)) return fn();
+      if (!isAsync || this.#pool.pending < this.#sureSlots || !this.#pool.calls.has(call)) return fn();
       return this.#follow(call, fn);
     } finally {
       this.#current = outer;
@@ -106,6 +106,17 @@ export class Loans {
     this.#storage = undefined;
   }
 
+  /** A thread that is close to being recycled takes fewer calls at once, down to one. */
+  get #sureSlots(): number {
+    const { capacity, settings } = this.#pool;
+    return settings.recycleCalls < Infinity ? Math.min(capacity, settings.threads) : capacity;
+  }
+
+  /** A generator holds no slot, but a function that does may be reading it. */
+  #mayLend({ task, extras }: Call): boolean {
+    return task !== undefined || (!extras?.isCanceled && this.stalled > 0);
+  }
+
   #follow<R>(call: Call, fn: () => R): R {
     const wasFollowed = this.#followed.has(call);
     this.#followed.add(call);
@@ -125,8 +136,8 @@ export class Loans {
     for (const call of queued) {
       if (call.shelf !== undefined && phaseOf(call) === Phase.Queued) {
         const isLent = borrower !== undefined && pool.calls.has(borrower) && !borrower.extras?.stream;
-        const isNeeded = this.#owing.has(lender) && pool.pending > pool.capacity && !pool.roster.paused;
-        const link = isNeeded && !isLent && lender.task && pool.linkTo(holderOf(lender));
+        const isNeeded = this.#owing.has(lender) && pool.pending > this.#sureSlots && !pool.roster.paused;
+        const link = isNeeded && !isLent && this.#mayLend(lender) && pool.linkTo(holderOf(lender));
         if (!link) return;
         const { segment } = call.shelf;
         if (segment.transitionToClaimed(call.number, link.peer)) {

@@ -161,6 +161,7 @@ export class Run implements Conduit, LiveReader {
 
   #invoke(args: unknown[]): void {
     const callable = this.#callable as Callable;
+    if (this.session !== undefined) this.session.args = args;
     try {
       const result: unknown = (callable.fn as (...args: unknown[]) => unknown).apply(callable.receiver, args);
       if (!isThenable(result)) return this.#onReturn(result);

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { post, progress, ThreadPool } from 'offthread';
+import { Parallel, post, progress, ThreadPool } from 'offthread';
 import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
 import { poolFor, range } from '../support/pools.js';
 
@@ -61,6 +61,31 @@ describe('a plain function', () => {
 
   test('can do so without being declared async', async () => {
     assert.equal(await mod.callAsync(() => nextTurn().then(() => mod.add(1, 2))), 3);
+  });
+
+  test('can do so after returning a plain value', async () => {
+    const cached = (n) => (n === 1 ? 'hit' : nextTurn().then(() => mod.add(n, 1)));
+    assert.deepEqual(await mod.callTwice(cached), ['hit', 3]);
+  });
+
+  test('can do so on a thread that takes fewer calls as it nears recycling', async (t) => {
+    const { mod } = poolFor(t, calls, { threads: 1, concurrency: 4, recycleAfter: { calls: 5 } });
+    const total = await mod.callAsync(async () => {
+      let sum = 0;
+      for (const n of range(10)) sum = await mod.add(sum, n);
+      return sum;
+    });
+    assert.equal(total, 45);
+  });
+
+  test('that several arguments hold has the one that it is called on as this', async () => {
+    function fn() {
+      return this.name;
+    }
+    const objects = range(300).map((name) => ({ name, fn }));
+    assert.deepEqual(await mod.callMethods(...objects), range(300));
+    assert.deepEqual(await mod.forward('callMethods', ...objects), range(300));
+    assert.deepEqual(await Parallel.map(objects, mod.callMethod), range(300));
   });
 
   test('has the option object that holds it as this', async () => {

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
+import { EventEmitter, on, once } from 'node:events';
 import { createReadStream, statSync } from 'node:fs';
+import { createInterface } from 'node:readline';
 import { PassThrough, Readable } from 'node:stream';
 import { after, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Parallel, post, ThreadPool, transfer } from 'offthread';
+import { InlineExecutor, Parallel, post, ThreadPool, transfer } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
 import { poolFor, range } from '../support/pools.js';
 
@@ -137,6 +139,17 @@ describe('a generator export', () => {
     assert.deepEqual(ticks.slice(0, 4), [0, 1, 2, 3]);
   });
 
+  test('that is a quiet Node stream stops when canceled in a read, inline too', async () => {
+    for (const bound of [mod, new InlineExecutor().bind(calls)]) {
+      const task = bound.quiet();
+      const read = (await task).next();
+      await bound.add(1, 2);
+      task.cancel();
+      await assert.rejects(read, { name: 'AbortError' });
+      await task.stopped;
+    }
+  });
+
   test('can be returned from a nested call, or be a Node stream', async () => {
     assert.deepEqual(await collect(mod.forward('count', 3)), [0, 1, 2]);
     assert.deepEqual(await collect(mod.readable(3)), [0, 1, 2]);
@@ -205,6 +218,40 @@ describe('an async iterable argument', () => {
     await until(() => stream.closed);
     open(gate);
     await assert.rejects(task, { code: 'ENOENT' });
+  });
+
+  test('that is a readline interface keeps the lines that come while its call is queued', async () => {
+    const gate = createGate();
+    const lines = () => createInterface({ input: Readable.from(['ab\ncde\n', 'f\n']) });
+    const [queued, inline] = [lines(), lines()];
+    mod.hold(gate);
+    const tasks = [mod.sum(queued), new InlineExecutor().bind(calls).sum(inline)];
+    await once(queued, 'close');
+    open(gate);
+    assert.deepEqual(await Promise.all(tasks), [6, 6]);
+    assert.deepEqual(await Parallel.map(lines(), mod.echo), ['ab', 'cde', 'f']);
+  });
+
+  test('can be written by hand, with a pipe method and steps that are not promises', async () => {
+    const steps = { pipe() {}, destroy() {}, [Symbol.asyncIterator]: () => [1, 2].values() };
+    assert.equal(await mod.sum(steps), 3);
+  });
+
+  test('that is an iterator of events is closed once while it is quiet', async () => {
+    const emitter = new EventEmitter();
+    const events = on(emitter, 'item');
+    const counts = { next: 0, return: 0 };
+    const counted = (name) => () => (counts[name]++, events[name]());
+    const task = mod.sum({ [Symbol.asyncIterator]: () => ({ next: counted('next'), return: counted('return') }) });
+    await until(() => counts.next > 0);
+    task.cancel();
+    await task.stopped;
+    await until(() => emitter.listenerCount('item') === 0);
+    assert.deepEqual(counts, { next: 1, return: 1 });
+  });
+
+  test('can be a generator whose callback awaits the pool whose only thread reads it', async () => {
+    assert.equal(await mod.sum(mod.mapped(3, (n) => sleep(1).then(() => mod.add(n, 1)))), 6);
   });
 
   test('is pulled on demand, and closed when the function stops reading', async () => {

@@ -403,6 +403,18 @@ test('an iterator may fill one object or buffer for every item', async () => {
   }
 });
 
+test('an iterator may fill one buffer that each new item holds', async () => {
+  const buffer = Buffer.alloc(4);
+  function* reads() {
+    for (const n of range(250)) yield { buffer: buffer.fill(n), bytesRead: 4 };
+  }
+  const results = await Parallel.map(reads(), items.echo);
+  assert.deepEqual(
+    results.map(({ buffer }) => buffer[0]),
+    range(250),
+  );
+});
+
 test('an ordered stream gives every result before an item or a result that cannot cross', async () => {
   const withItem = (item) => range(2000).with(900, item);
   for (const [source, fn, message] of [

@@ -2,6 +2,7 @@ import { SerializationError } from '../errors.js';
 import { isTask, type Task } from '../task/task.js';
 import { marks } from '../wire/transfer.js';
 import { isThenable } from './callback.js';
+import { EarlyReader } from './early-reader.js';
 import { INTERRUPT, openInterruptible, type AnyIterator, type Interruptible } from './interruptible.js';
 import type { LiveKind } from './kind.js';
 import type { Line } from './line.js';
@@ -15,7 +16,8 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
 
   lend(iterable, line) {
     if (isTask(iterable)) requireStream(iterable, line);
-    const source = keepUntilRead(iterable);
+    holdErrors(iterable);
+    const early = EarlyReader.for(iterable);
     const onEnd = (failed: boolean, value: unknown): void => {
       if (failed) line.sendThrown(Delivery.End, value);
       else line.send(Delivery.End);
@@ -23,7 +25,7 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
     // Another call's items are the only ones that are certain to run none of the caller's own code.
     const isAsync = !isTask(iterable) && !(iterable instanceof RemoteGenerator);
     const open = (): Interruptible => {
-      const iterator = line.serve(() => openInterruptible(source), isAsync);
+      const iterator = line.serve(() => openInterruptible(early ?? iterable), isAsync);
       const next = (): Promise<IteratorResult<unknown>> => iterator.next();
       return {
         next: () => line.serve(next, isAsync),
@@ -31,7 +33,12 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
         [INTERRUPT]: iterator[INTERRUPT],
       };
     };
-    return { end: new StreamSender(line, open, onEnd) };
+    const sender = new StreamSender(line, open, onEnd);
+    const close = (): void => {
+      sender.close();
+      early?.release();
+    };
+    return { end: { receive: (op, value) => sender.receive(op, value), close } };
   },
 
   borrow(_, line) {
@@ -55,19 +62,8 @@ function requireStream(task: Task<unknown>, line: Line): void {
   task.onSettled(check);
 }
 
-/**
- * A local function would begin to read at once. An emitter, such as a `readline` interface, does not wait for one that
- * starts later, so its iterator is opened now and keeps what it emits.
- */
-export function keepUntilRead(iterable: AsyncIterable<unknown>): AsyncIterable<unknown> {
-  holdErrors(iterable);
-  if ('pipe' in iterable || !('on' in iterable || 'addEventListener' in iterable)) return iterable;
-  const iterator = iterable[Symbol.asyncIterator]();
-  return { [Symbol.asyncIterator]: () => iterator };
-}
-
 /** A Node stream that fails with no listener ends its thread. Its iterator reports the error at the first pull. */
-function holdErrors(stream: object): void {
+export function holdErrors(stream: object): void {
   if ('pipe' in stream) (stream as { on?(event: string, listener: () => void): unknown }).on?.('error', () => {});
 }
 

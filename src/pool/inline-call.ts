@@ -1,6 +1,7 @@
 import { captureContext, runInContext } from '../context/flow.js';
 import { isThenable } from '../live/callback.js';
-import { isGenerator, iterableKind, iteratorOf, keepUntilRead } from '../live/iterable.js';
+import { EarlyReader } from '../live/early-reader.js';
+import { holdErrors, isGenerator, iterableKind, iteratorOf } from '../live/iterable.js';
 import { liveKindOf } from '../live/session.js';
 import { signalKind } from '../live/signal.js';
 import { captureScope } from '../platform/index.js';
@@ -41,7 +42,7 @@ export class InlineCall implements Work {
     const claim = (value: object): unknown[] | undefined => {
       const kind = liveKindOf(value, args);
       if (kind === signalKind) return [live.push(this.#follow(value as AbortSignal)) - 1];
-      return kind && [live.push(kind === iterableKind ? keepUntilRead(value as AsyncIterable<unknown>) : value) - 1];
+      return kind && [live.push(kind === iterableKind ? this.#keep(value as AsyncIterable<unknown>) : value) - 1];
     };
     this.#args = cloneArgs(args, { claim }, { revive: ([index]) => live[index as number] });
     if (signal) this.#cleanups.push(onAbort(signal, () => this.task.cancel(signal.reason)));
@@ -91,6 +92,13 @@ export class InlineCall implements Work {
     if (signal.aborted) controller.abort(signal.reason);
     else this.#cleanups.push(onAbort(signal, () => controller.abort(signal.reason)));
     return controller.signal;
+  }
+
+  #keep(iterable: AsyncIterable<unknown>): AsyncIterable<unknown> {
+    holdErrors(iterable);
+    const early = EarlyReader.for(iterable);
+    if (early) this.#cleanups.push(() => early.release());
+    return early ?? iterable;
   }
 
   #succeed(result: unknown): void {

@@ -7,6 +7,7 @@ import {
   type ThreadOptions,
   type WorkerLike,
 } from '../platform/index.js';
+import { hostSlot } from '../transport/host.js';
 import type { ThreadSettings } from '../wire/messages.js';
 
 export interface ThreadPoolOptions {
@@ -43,6 +44,7 @@ export interface PoolConfig {
 }
 
 const MOST_THREADS = 512;
+const DEEPEST_POOL = 4;
 const LIMITS = ['maxOldGenerationSizeMb', 'maxYoungGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'];
 const KNOWN = 'threads minThreads idleTimeout concurrency maxQueue grace setup resourceLimits recycleAfter worker';
 
@@ -77,6 +79,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
     settings: {
       threads,
       cores,
+      depth: nextDepth(),
       concurrency: checkInteger('concurrency', concurrency, 1),
       maxQueue: checkInteger('maxQueue', maxQueue, 0),
       grace: checkDuration('grace', grace),
@@ -86,6 +89,15 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
       recycleHeapMb: checkNumber('recycleAfter.heapMb', heapMb, 1),
     },
   };
+}
+
+function nextDepth(): number {
+  const depth = (hostSlot().host?.settings.depth ?? 0) + 1;
+  if (depth <= DEEPEST_POOL) return depth;
+  throw new RangeError(
+    `Pools on pool threads are more than ${DEEPEST_POOL} deep. If a module calls itself as it loads, each thread does ` +
+      'so again: move that call to another file, or make it only if isMainThread.',
+  );
 }
 
 function checkSetup(setup: string | URL): string {

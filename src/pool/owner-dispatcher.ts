@@ -60,6 +60,7 @@ export class OwnerDispatcher extends Dispatcher {
   }
 
   override onCountChange(): void {
+    this.#updateListing();
     super.onCountChange();
     this.#shutdown?.advance();
   }
@@ -138,6 +139,8 @@ export class OwnerDispatcher extends Dispatcher {
     const { crew } = this;
     const isOffered = this.#runningAtPause !== undefined || this.roster.offer(false);
     if (crew.size === this.settings.threads) return;
+    // A paused pool starts no thread, but its calls keep the process alive.
+    this.#updateListing();
     // The count of pending calls misses threads that are busy with nested calls or generators.
     const isShort = !isOffered && (this.streams > 0 || crew.hasNestedCalls);
     if (isShort || this.pending > crew.size) crew.grow(crew.size + Number(isShort));
@@ -161,14 +164,17 @@ export class OwnerDispatcher extends Dispatcher {
     return this.crew.members.find(({ stage, place }) => stage < Stage.Retiring && !holders.includes(place))?.link;
   }
 
+  /** Without threads or calls nothing refers to the pool, so one that was dropped can be collected. */
+  #updateListing(): void {
+    const isNeeded = this.crew.members.length > 0 || this.calls.size > 0;
+    if (isNeeded === this.#isListed) return;
+    this.#isListed = isNeeded;
+    if (isNeeded) this.pump.add(this);
+    else this.pump.remove(this);
+  }
+
   #onCrewChange(): void {
     const { members, startFailure } = this.crew;
-    // Without threads nothing refers to the pool, so one that was dropped can be collected.
-    if (members.length > 0 !== this.#isListed) {
-      this.#isListed = members.length > 0;
-      if (this.#isListed) this.pump.add(this);
-      else this.pump.remove(this);
-    }
     if (!members.some(({ stage }) => stage === Stage.Starting)) {
       for (const { resolve, reject } of this.#warmers.splice(0)) {
         if (startFailure) reject(startFailure());

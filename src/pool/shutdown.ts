@@ -1,13 +1,15 @@
 import { ClosedError } from '../errors.js';
 import type { Timer } from '../transport/timers.js';
 import type { Call } from './call.js';
-import { Stage } from './member.js';
+import { Stage, type Member } from './member.js';
 import type { OwnerDispatcher } from './owner-dispatcher.js';
 
 /** After the timeout, how long threads get to notice their signals and tear down. */
 const LAST_CHANCE_MS = 50;
 /** How long a thread with no call may ignore the request to leave, and a generator may go unread. */
 const PATIENCE_MS = 1000;
+/** How long a thread may go on starting, so that it can tear down, when no call needs it any more. */
+const SETUP_PATIENCE_MS = 10_000;
 
 /** Closes a pool: waits for accepted calls, then for the threads to tear down. */
 export class Shutdown {
@@ -43,8 +45,14 @@ export class Shutdown {
     for (const member of staying) {
       crew.retire(member);
       if (member.wasReady) crew.watch(member, 'it did not answer when the pool closed', PATIENCE_MS);
+      else this.#after(SETUP_PATIENCE_MS, () => this.#endIfStarting(member));
     }
     return staying.length > 0;
+  }
+
+  #endIfStarting(member: Member): void {
+    this.#pool.poll();
+    if (!member.wasReady) this.#pool.crew.terminate(member, 'its setup had not ended when the pool closed');
   }
 
   /** A generator that nobody reads would hold the pool open forever. */

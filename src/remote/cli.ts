@@ -4,6 +4,9 @@ import { ThreadPool } from '../pool/thread-pool.js';
 import { HELP, hideCredentials, parseCommand, type Command } from './command-line.js';
 import { serve, type LogLevel, type Server } from './serve.js';
 
+/** The least that `teardown` gets, however much of a hurry there is. */
+const TEARDOWN_MS = 1000;
+
 async function main(): Promise<number> {
   let command: Command;
   let pool: ThreadPool;
@@ -31,6 +34,10 @@ async function main(): Promise<number> {
   // A closed pipe is no reason to drop running calls.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
+  const hurry = async (server: Server): Promise<void> => {
+    await server.close({ timeout: 0 });
+    await pool.close({ timeout: TEARDOWN_MS });
+  };
   let server: Server | undefined;
   let signals = 0;
   const signaled = new Promise<void>((resolve) => {
@@ -38,7 +45,7 @@ async function main(): Promise<number> {
       // Before it serves, there is nothing to finish.
       if (server === undefined) process.exit(0);
       if (++signals === 1) resolve();
-      else if (signals === 2) server.close({ timeout: 0 }).catch(() => {});
+      else if (signals === 2) hurry(server).catch(() => {});
       else process.exit(1);
     };
     process.on('SIGTERM', onSignal).on('SIGINT', onSignal);
@@ -47,7 +54,7 @@ async function main(): Promise<number> {
     server = await serve({ ...options, pool, log });
     await signaled;
     await server.close({ timeout: closeTimeout });
-    await pool.close();
+    await pool.close({ timeout: Math.max(closeTimeout ?? Infinity, TEARDOWN_MS) });
     return 0;
   } catch (error) {
     console.error(`offthread: ${(error as Error).message.replace(/rediss?:\S+/g, hideCredentials)}`);

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { isAbsolute, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import type { ThreadPoolOptions } from '../pool/options.js';
@@ -115,8 +116,20 @@ function parseModules(pairs: string[]): Record<string, string> {
 
 /** A path is taken from the working directory. Anything else is a URL or the name of a package. */
 function locate(path: string): string {
-  const isFile = /\.[cm]?[jt]sx?$/.test(path) && (existsSync(path) || existsSync(path.replace(/js(x?)$/, 'ts$1')));
+  const exists = existsSync(path) || existsSync(path.replace(/js(x?)$/, 'ts$1'));
+  const isFile = /^[^:]*\.[cm]?[jt]sx?$/.test(path) && (exists || !isInstalled(path));
   return isFile || isAbsolute(path) || /^\.\.?[\\/]/.test(path) ? resolve(path) : path;
+}
+
+/** A package's name may end as a file's does. */
+function isInstalled(specifier: string): boolean {
+  return [resolve('package.json'), import.meta.url].some((from) => {
+    try {
+      return Boolean(createRequire(from).resolve(specifier));
+    } catch (error) {
+      return (error as { code?: unknown }).code !== 'MODULE_NOT_FOUND';
+    }
+  });
 }
 
 /** For text that may quote a URL which was given in the wrong place. */

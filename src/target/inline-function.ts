@@ -51,8 +51,11 @@ export function compileInline(source: string): AnyFunction {
 
 const REMEDY = 'Pass what it needs as arguments, or move it to a module and use bind.';
 
-/** Explains `error` if it comes from a variable that the function left behind on the caller's thread. */
+/** Explains `error` if it comes from a variable or a folder that the function left behind on the caller's thread. */
 export function explainCapture(error: unknown, source: string): unknown {
+  if (error instanceof Error && Reflect.get(error, 'code') === 'ERR_MODULE_NOT_FOUND' && source.includes('import(')) {
+    error.message += `. An inline function has no folder to import from: pass it the module's URL, or use bind.`;
+  }
   const variable =
     error instanceof ReferenceError && /^(?:Can't find variable: )?([\p{ID_Continue}$]+)/u.exec(error.message)?.[1];
   if (!variable || !/not defined|find variable/.test(error.message) || !source.includes(variable)) return error;

@@ -11,7 +11,7 @@ export interface WaitOptions {
 }
 
 export function checkWaitOptions(options: WaitOptions = {}): { timeout: number; signal: AbortSignal | undefined } {
-  checkOptions('A wait', options, ['timeout', 'signal']);
+  checkOptions('wait()', options, ['timeout', 'signal']);
   const { timeout = Infinity, signal } = options;
   return { timeout: checkDuration('timeout', timeout), signal: checkSignal('signal', signal) };
 }

@@ -126,6 +126,8 @@ export interface ThreadSettings {
   readonly setup: string | undefined;
   readonly recycleCalls: number;
   readonly recycleHeapMb: number;
+  /** 1, and 1 more for each pool whose thread it takes to get to this one. */
+  readonly depth: number;
   /** Present if the thread is an actor system's. */
   readonly actors?: object;
 }

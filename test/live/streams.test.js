@@ -232,6 +232,21 @@ describe('an async iterable argument', () => {
     assert.deepEqual(await Parallel.map(lines(), mod.echo), ['ab', 'cde', 'f']);
   });
 
+  test('that is an emitter goes on unharmed if the function never reads it', async () => {
+    for (const bound of [mod, new InlineExecutor().bind(calls)]) {
+      const input = new PassThrough();
+      const lines = createInterface({ input });
+      let count = 0;
+      lines.on('line', () => count++);
+      const task = bound.same(lines, 1);
+      input.write('line\n'.repeat(2000));
+      await task;
+      input.end('line\n'.repeat(2000));
+      await once(lines, 'close');
+      assert.deepEqual([count, lines.listenerCount('line')], [4000, 1]);
+    }
+  });
+
   test('can be written by hand, with a pipe method and steps that are not promises', async () => {
     const steps = { pipe() {}, destroy() {}, [Symbol.asyncIterator]: () => [1, 2].values() };
     assert.equal(await mod.sum(steps), 3);

@@ -123,3 +123,18 @@ test('TypeScript loads by its own name or as .js, with a sibling and an enum', a
   assert.equal(await pool.bind(path).size(), 9);
   assert.equal(await pool.bind(path.replace(/ts$/, 'js')).size(), 9);
 });
+
+test('a module that calls itself on a new pool as it loads faults, and says what to change', async () => {
+  await assert.rejects(pool.bind(fixture('calls-itself.js')).one(), {
+    name: 'ModuleLoadError',
+    message: /more than 4 deep.*isMainThread/,
+  });
+});
+
+test('an inline function that imports a relative path is told to use a URL or bind', async () => {
+  await assert.rejects(
+    pool.run(() => import('./fixtures/work.js')),
+    { code: 'ERR_MODULE_NOT_FOUND', message: /no folder to import from/ },
+  );
+  assert.equal(await pool.run(async (url) => (await import(url)).add(1, 2), fixture('work.js').href), 3);
+});

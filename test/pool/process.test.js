@@ -39,6 +39,17 @@ describe('a process', { concurrency: 3 }, () => {
   test('lets a call that nobody awaits finish', () =>
     prints(`pool.run(() => new Promise((done) => setTimeout(done, 100)).then(() => console.log('done')))`, 'done\n'));
 
+  test('stays alive for a call on a paused pool that has no thread yet', () =>
+    prints('pool.pause(); setTimeout(() => pool.resume(), 200).unref(); console.log(await mod.add(1, 2))', '3\n'));
+
+  test('gets past close() when setup never ends and no call needs it', () =>
+    prints(
+      `const stuck = new ThreadPool({ minThreads: 1, setup: new URL('stuck-hooks.js?setup', work) });
+      await stuck.close();
+      console.log('closed');`,
+      'closed\n',
+    ));
+
   test('exits with a generator unread or half read', () =>
     prints('mod.count(1e9); console.log((await (await mod.count(1e9)).next()).value)', '0\n'));
 

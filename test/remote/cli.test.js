@@ -50,8 +50,9 @@ describe('the offthread command', () => {
   test('exits with 1 when Redis is unreachable or a module is missing', async (t) => {
     const args = [cli, 'serve', '--redis', unreachable, '--queue', 'q', '--module'];
     const noRedis = await run(t, [...args, 'work=work.js', '--connect-timeout', '200']);
-    const noModule = await run(t, [...args, 'work=./missing.js', '--connect-timeout', '600000']);
+    const noModule = await run(t, [...args, 'work=missing.js', '--connect-timeout', '600000']);
     assert.deepEqual([noRedis.code, noModule.code], [1, 1]);
+    assert.ok(noModule.output.includes(fixture('missing.js')), noModule.output);
     assert.match(noRedis.output, /Redis at 127\.0\.0\.1:\d+.*ECONNREFUSED/);
     assert.match(noModule.output, /missing\.js' could not be loaded/);
     assert.doesNotMatch(noRedis.output + noModule.output, /hunter2/);
@@ -76,6 +77,18 @@ describe('the offthread command', () => {
     assert.match(server.output, /warn {2}Call \S+ of work\.raise faulted\. Error: first second\n/);
     assert.match(server.output, new RegExp(`debug Call ${running.id} of work.hold succeeded`));
     assert.doesNotMatch(server.output, /hunter2/);
+  });
+
+  test('exits although teardown never ends, at --close-timeout or on a second signal', needsRedis, async (t) => {
+    const queue = stage(t, await ownRedis(t));
+    const setup = ['--setup', new URL('../pool/fixtures/stuck-hooks.js?teardown', import.meta.url).href];
+    for (const flags of [['--close-timeout', '10'], []]) {
+      const server = await queue.serverProcess(...setup, ...flags);
+      server.kill('SIGTERM');
+      await server.printed(/Closed/);
+      if (flags.length === 0) server.kill('SIGTERM');
+      assert.equal(await server.ended, 0);
+    }
   });
 
   test('hands running calls back on a second signal', needsRedis, async (t) => {

@@ -38,7 +38,10 @@ export class Loans {
   readonly #accounts = new Map<Call, Account>();
   /** The call whose callback is on the stack. */
   #current: Call | undefined;
-  /** The same after an await. On Node 20 it slows every promise, so it is on only while `#followed` has calls. */
+  /**
+   * The same after an await. On Node 20 it slows every promise, so it is on only while `#followed` has calls. It is
+   * never replaced: each new one gives tasks another hidden class, which slows them for good.
+   */
   #storage: ContextStorage<Call> | undefined;
   readonly #followed = new Set<Call>();
 
@@ -101,9 +104,7 @@ export class Loans {
 
   /** Called every so often, as turning the storage off after each call would cost more than it saves. */
   relax(): void {
-    if (this.#followed.size > 0) return;
-    this.#storage?.disable?.();
-    this.#storage = undefined;
+    if (this.#followed.size === 0) this.#storage?.disable?.();
   }
 
   /** A thread that is close to being recycled takes fewer calls at once, down to one. */

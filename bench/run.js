@@ -16,7 +16,7 @@ function parse() {
   const options = {
     only: { type: 'string', multiple: true },
     rounds: { type: 'string', default: '3' },
-    seconds: { type: 'string', default: '0.4' },
+    seconds: { type: 'string', default: '1' },
     save: { type: 'boolean' },
     list: { type: 'boolean' },
   };

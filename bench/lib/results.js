@@ -15,13 +15,19 @@ export function describeMachine() {
   };
 }
 
+const methodOf = ({ machine, rounds, seconds }) => JSON.stringify([machine, rounds, seconds]);
+
 /** Writes a run to the file for this Node. With `merge`, its figures replace only those with the same ids. */
 export function saveResults(run, { merge }) {
   const path = join(directory, `node${parseInt(run.machine.node)}.json`);
-  const earlier = merge && existsSync(path) ? readJson(path) : { ...run, figures: [] };
+  const earlier = merge && existsSync(path) ? readJson(path) : run;
   const figures = new Map([...earlier.figures, ...run.figures].map((figure) => [figure.id, figure]));
+  // A file states one method for all its figures.
+  if (figures.size > run.figures.length && methodOf(earlier) !== methodOf(run)) {
+    throw new Error(`Not saved: ${relative(root, path)} has rows from another machine, --rounds or --seconds.`);
+  }
   mkdirSync(directory, { recursive: true });
-  writeFileSync(path, `${JSON.stringify({ ...earlier, figures: [...figures.values()] }, null, 1)}\n`);
+  writeFileSync(path, `${JSON.stringify({ ...run, figures: [...figures.values()] }, null, 1)}\n`);
   return relative(root, path);
 }
 

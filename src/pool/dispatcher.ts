@@ -233,6 +233,8 @@ export abstract class Dispatcher implements Source {
       call.args = undefined;
       encoder.release();
     }
+    // A priority lets it be claimed while older calls are still queued.
+    if (call.priority !== 0) this.calls.promote(call);
     if (options !== undefined) call.limit(options);
     if (this.loans?.isServing) this.loans.onCall(call);
     this.metrics.onAccepted(call);

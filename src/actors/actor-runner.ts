@@ -2,16 +2,16 @@ import { captureScope, createContextStorage, type AsyncScope, type ContextStorag
 import type { Callable } from '../target/callable.js';
 import type { Task } from '../task/task.js';
 import type { Client } from '../thread/client.js';
-import { Inbox } from '../thread/inbox.js';
+import { PushedCalls } from '../thread/pushed-calls.js';
 import { Runner, type RunnerEvents } from '../thread/runner.js';
-import type { Roster } from '../transport/roster.js';
+import type { SchedulerState } from '../transport/scheduler-state.js';
 import { Field, type Segment } from '../transport/segment.js';
 import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Actor, ActorEvents, Job } from './actor.js';
 import { Deadlocks, type Scene } from './deadlocks.js';
 import { Directory } from './directory.js';
 import { findMethod, type Method } from './method.js';
-import { actorSlot, type Address, type ShardSettings, type Route, type Station } from './protocol.js';
+import { actorSlot, type Address, type ShardSettings, type Route, type ShardThread } from './protocol.js';
 import { enterTurn, Turn, type KeyedRun, type TurnEvents } from './turn.js';
 import { watchTask } from './waits.js';
 
@@ -19,7 +19,7 @@ import { watchTask } from './waits.js';
 const DEEPEST_HELP = 200;
 
 /** Runs a shard's thread: it claims every call at once, and hands it to its actor. */
-export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Station, Scene {
+export class ActorRunner extends Runner implements ActorEvents, TurnEvents, ShardThread, Scene {
   readonly address: Address;
   readonly shard: number;
   readonly serve: (end: LinkEnd) => void;
@@ -38,13 +38,13 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
   #unexcused: Turn[] | undefined = [];
   #knownClients: readonly Client[] = [];
 
-  constructor(settings: ShardSettings, roster: Roster, events: RunnerEvents) {
-    super(settings, roster, events);
+  constructor(settings: ShardSettings, scheduler: SchedulerState, events: RunnerEvents) {
+    super(settings, scheduler, events);
     this.address = settings.actors.address;
     this.shard = settings.actors.shard;
     this.serve = (end) => events.serve(end);
     this.#directory = new Directory(settings.actors, this, this.jobs);
-    actorSlot().station = this;
+    actorSlot().shardThread = this;
   }
 
   get hasWork(): boolean {
@@ -94,7 +94,8 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
       const { queue } = client;
       if (!client.nested || client.link.isBehind || !queue.peek()) continue;
       const { segment, number } = queue;
-      if (!client.poll() && queue.claim(this.place)) this.#root.run(() => this.start(client, segment, number, true));
+      if (!client.poll() && queue.claim(this.threadIndex))
+        this.#root.run(() => this.start(client, segment, number, true));
       return true;
     }
     return false;
@@ -114,8 +115,8 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
   }
 
   protected override start(client: Client, segment: Segment, number: number, blocked: boolean): void {
-    if (client.queue instanceof Inbox) client.queue.setAside();
-    const callable = client.share(segment.field(number, Field.Target)) as Callable;
+    if (client.queue instanceof PushedCalls) client.queue.setAside();
+    const callable = client.internedValue(segment.field(number, Field.Target)) as Callable;
     const specifier = callable.target.module;
     if (specifier === undefined) {
       callable.fn = (): Promise<number> => this.#directory.deactivateAll();
@@ -171,8 +172,8 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Stat
     for (const client of ended) {
       for (const { queue } = client; queue.peek();) {
         const { segment, number } = queue;
-        const isKnown = client.shares.has(segment.field(number, Field.Target));
-        if (queue.claim(this.place) && isKnown) this.start(client, segment, number, this.blockers.length > 0);
+        const isKnown = client.interned.has(segment.field(number, Field.Target));
+        if (queue.claim(this.threadIndex) && isKnown) this.start(client, segment, number, this.blockers.length > 0);
       }
     }
   }

@@ -1,8 +1,8 @@
 import { InvalidOperationError } from '../errors.js';
 import { moduleSpecifier, perThread } from '../platform/index.js';
 import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
-import { routeTo } from './guest.js';
-import { Home } from './home.js';
+import { routeTo } from './system-client.js';
+import { SystemOwner } from './system-owner.js';
 import { configureShards, type ActorSystemOptions } from './options.js';
 import { actorSlot, type Route } from './protocol.js';
 import { bindActors, registerActorReferences } from './reference.js';
@@ -24,21 +24,21 @@ export class ActorSystem implements AsyncDisposable {
   readonly #route: Route;
 
   constructor(options: ActorSystemOptions = {}) {
-    this.#route = existing ?? new Home(configureShards(options));
+    this.#route = existing ?? new SystemOwner(configureShards(options));
     existing = undefined;
     registerActorReferences();
   }
 
   /** On an actor's thread, the system that runs it. Elsewhere, reading it throws. */
   static get current(): ActorSystem {
-    const { station } = actorSlot();
-    if (station === undefined) {
+    const { shardThread } = actorSlot();
+    if (shardThread === undefined) {
       throw new InvalidOperationError(
         "ActorSystem.current exists only on an actor's thread. Elsewhere, make a system or pass an actor reference.",
       );
     }
     return perThread('actors.current', () => {
-      existing = routeTo(station.address);
+      existing = routeTo(shardThread.address);
       return new ActorSystem();
     });
   }
@@ -58,7 +58,7 @@ export class ActorSystem implements AsyncDisposable {
    * left is canceled. Rejects with the first error that a `deactivate` threw.
    */
   async close(options: CloseOptions = {}): Promise<void> {
-    if (this.#route instanceof Home) return this.#route.close(checkCloseOptions(options));
+    if (this.#route instanceof SystemOwner) return this.#route.close(checkCloseOptions(options));
     throw new InvalidOperationError('An actor cannot close the system that runs it. Do that where it was made.');
   }
 

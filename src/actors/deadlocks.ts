@@ -1,6 +1,6 @@
 import { DeadlockError } from '../errors.js';
 import { now, wallClock, type ContextStorage } from '../platform/index.js';
-import { mail, postOffice } from '../transport/mail.js';
+import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump } from '../transport/pump.js';
 import type { Job } from './actor.js';
 import { Topic } from './protocol.js';
@@ -34,7 +34,7 @@ interface Hop {
   readonly isHeldUp?: boolean;
 }
 
-type Letter =
+type ProbeMessage =
   { kind: 'probe'; round: number; path: Hop[]; caller: number; call: number } | { kind: 'cycle'; path: Hop[] };
 
 /** Finds cycles of turns that wait for each other, across threads, and faults the call that closed each. */
@@ -45,13 +45,13 @@ export class Deadlocks implements WaitObserver {
   readonly #waits = new Map<string, [Wait, Job]>();
   /** Waits that have yet to live through a check, as most never do. */
   #young: [Wait, Job][] = [];
-  readonly #inbox: Letter[] = [];
+  readonly #ownMessages: ProbeMessage[] = [];
   #lastId = 0;
   #isChecking = false;
 
   constructor(scene: Scene) {
     this.#scene = scene;
-    postOffice().readers.set(Topic.Probe, (letter: Letter) => this.#onLetter(letter));
+    routingTable().readers.set(Topic.Probe, (message: ProbeMessage) => this.#onMessage(message));
   }
 
   onWait(outgoing: Outgoing): Wait | undefined {
@@ -97,24 +97,24 @@ export class Deadlocks implements WaitObserver {
     if (isOver || thread === 0 || !(call.task !== undefined || call.extras?.stream?.isAwaited)) return;
     if (path[0]?.id === id) return this.#report(path);
     if (path.some((hop) => hop.id === id)) return;
-    const { identity, place } = this.#pump;
+    const { identity, threadIndex } = this.#pump;
     const hop = { id, thread: identity, label: label(), since };
-    this.#send(thread, { kind: 'probe', round, path: [...path, hop], caller: place, call: call.id });
+    this.#send(thread, { kind: 'probe', round, path: [...path, hop], caller: threadIndex, call: call.id });
   }
 
   /** Letters to this thread are read in a loop, as a chain of actors can be longer than the stack is deep. */
-  #send(thread: number, letter: Letter): void {
-    if (thread !== this.#pump.identity) return mail(thread, Topic.Probe, letter);
-    if (this.#inbox.push(letter) > 1) return;
-    for (const next of this.#inbox) this.#onLetter(next);
-    this.#inbox.length = 0;
+  #send(thread: number, message: ProbeMessage): void {
+    if (thread !== this.#pump.identity) return sendRouted(thread, Topic.Probe, message);
+    if (this.#ownMessages.push(message) > 1) return;
+    for (const next of this.#ownMessages) this.#onMessage(next);
+    this.#ownMessages.length = 0;
   }
 
-  #onLetter(letter: Letter): void {
-    if (letter.kind === 'cycle') return this.#onCycle(letter.path);
-    const turn = this.#scene.findTurn(letter.caller, letter.call);
+  #onMessage(message: ProbeMessage): void {
+    if (message.kind === 'cycle') return this.#onCycle(message.path);
+    const turn = this.#scene.findTurn(message.caller, message.call);
     if (turn === undefined) return;
-    const { round, path } = letter;
+    const { round, path } = message;
     const visit = (job: Job | undefined, onlyBlocking: boolean): void => {
       if (!job?.isRunning || job.waits === undefined) return;
       const mark = `${path[0].id}${onlyBlocking ? '!' : ''}`;

@@ -1,5 +1,5 @@
 import type { Dispatcher } from '../pool/dispatcher.js';
-import { Post, writeLetter } from '../transport/letter.js';
+import { Post, writeCallMessage } from '../transport/call-message.js';
 import type { Link } from '../transport/link.js';
 import type { MessageLink, Tap } from '../transport/message-link.js';
 import { QueueReader } from '../transport/queue-reader.js';
@@ -13,7 +13,7 @@ export class Forwarder implements Tap {
   /** A segment is announced again for each new thread. */
   readonly #announced = new WeakSet<Segment>();
   #link: MessageLink | undefined;
-  #place = 0;
+  #threadIndex = 0;
 
   constructor(dispatcher: Dispatcher) {
     this.#dispatcher = dispatcher;
@@ -29,7 +29,7 @@ export class Forwarder implements Tap {
   connect(link: Link): void {
     this.#link = link as MessageLink;
     this.#link.tap = this;
-    this.#place = link.peer;
+    this.#threadIndex = link.peer;
     this.flush();
   }
 
@@ -43,7 +43,7 @@ export class Forwarder implements Tap {
     while (reader.peek()) {
       const { segment, number } = reader;
       reader.claim(link.peer);
-      writeLetter(link, segment, number, Post.Registered);
+      writeCallMessage(link, segment, number, Post.Registered);
     }
     link.flush();
   }
@@ -51,7 +51,7 @@ export class Forwarder implements Tap {
   onReceive(type: FrameType, id: number): boolean {
     if (type !== Frame.Started && type !== Frame.Returned) return false;
     const call = this.#dispatcher.calls.get(id);
-    if (type === Frame.Started) call?.shelf?.segment.transitionToStarted(call.number, this.#place);
+    if (type === Frame.Started) call?.allocator?.segment.transitionToStarted(call.number, this.#threadIndex);
     // Any other call is returned by a thread that is ending, and is queued again when that has gone.
     else if (call?.extras?.isCanceled) call.end('canceled', undefined);
     return true;

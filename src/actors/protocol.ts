@@ -38,25 +38,25 @@ export interface Route {
   threadOf(index: number): number;
 }
 
-export const Topic = { Owner: 'actors.owner', Guest: 'actors.guest', Probe: 'actors.probe' } as const;
+export const Topic = { Owner: 'actors.owner', Client: 'actors.client', Probe: 'actors.probe' } as const;
 
 /** From a guest, which is any thread but the owner that calls a system's actors. */
-export type OwnerLetter = { system: string; from: number } & (
+export type OwnerMessage = { system: string; from: number } & (
   | { kind: 'link'; shard: number }
   | { kind: 'busy'; isBusy: boolean }
-  | { kind: 'overdue'; shard: number; place: number }
+  | { kind: 'overdue'; shard: number; threadIndex: number }
 );
 
-export type GuestNews =
+export type ClientNews =
   | { kind: 'link'; shard: number; end: LinkEnd; thread: number }
-  | { kind: 'lost'; shard: number; place: number; gone: boolean; message: string; cause: string }
+  | { kind: 'lost'; shard: number; threadIndex: number; gone: boolean; message: string; cause: string }
   | { kind: 'unstartable'; shard: number; message: string; cause: string }
   | { kind: 'closing' | 'closed' };
 
-export type GuestLetter = { system: string } & GuestNews;
+export type ClientMessage = { system: string } & ClientNews;
 
 /** What the thread of a shard offers to the calls that its actors make. */
-export interface Station {
+export interface ShardThread {
   readonly address: Address;
   readonly shard: number;
   /** Takes calls from this very thread. */
@@ -68,7 +68,7 @@ export interface Station {
 }
 
 /** `station` is set on a shard's thread only. */
-export function actorSlot(): { routes: Map<string, Route>; station?: Station } {
+export function actorSlot(): { routes: Map<string, Route>; shardThread?: ShardThread } {
   return perThread('actors', () => ({ routes: new Map<string, Route>() }));
 }
 

@@ -5,7 +5,7 @@ import type { SubmitOptions } from '../pool/dispatcher.js';
 import { PACK } from '../sync/crossing.js';
 import type { Task } from '../task/task.js';
 import { registerReviver } from '../wire/registry.js';
-import { routeTo } from './guest.js';
+import { routeTo } from './system-client.js';
 import { actorSlot, describeActor, type ActorKey, type Address, type Route } from './protocol.js';
 import type { ActorCallOptions } from './types.js';
 
@@ -96,11 +96,11 @@ class Family {
     let invokers = this.#invokers.get(method);
     if (invokers === undefined) this.#invokers.set(method, (invokers = []));
     const invoke = (invokers[shard] ??= route.shard(shard).prepare({ module, name: `${className}.${method}` }));
-    const { station } = this.#slot;
+    const { shardThread } = this.#slot;
     const label = (): string => `${describeActor(className, options.header as ActorKey)}.${method}`;
     const bound = (...args: unknown[]): Task<unknown> => {
       const task = invoke(args, options);
-      station?.watch(task, route, shard, label);
+      shardThread?.watch(task, route, shard, label);
       return task;
     };
     bound.with = (more: ActorCallOptions): object => {

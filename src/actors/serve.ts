@@ -7,7 +7,9 @@ import { registerActorReferences } from './reference.js';
 /** Makes this thread one of the pool or the actor system that started it. Either kind can call actors. */
 export function serveCallsAndActors(): void {
   registerActorReferences();
-  serveCalls((settings, roster, events) =>
-    settings.actors ? new ActorRunner(settings as ShardSettings, roster, events) : new Runner(settings, roster, events),
+  serveCalls((settings, scheduler, events) =>
+    settings.actors
+      ? new ActorRunner(settings as ShardSettings, scheduler, events)
+      : new Runner(settings, scheduler, events),
   );
 }

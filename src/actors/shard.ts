@@ -1,20 +1,20 @@
 import { hasSharedMemory } from '../platform/index.js';
-import { Stage, type Member } from '../pool/member.js';
+import { Stage, type ThreadHandle } from '../pool/thread-handle.js';
 import { OwnerDispatcher } from '../pool/owner-dispatcher.js';
-import { placeOf } from '../transport/board.js';
+import { threadIndexOf } from '../transport/thread-table.js';
 import type { FrameHandler, Link } from '../transport/link.js';
 import { createLink } from '../transport/links.js';
-import { Group } from '../transport/roster.js';
+import { Group } from '../transport/scheduler-state.js';
 import type { Segment } from '../transport/segment.js';
 import { Frame } from '../wire/messages.js';
 import { Forwarder } from './forwarder.js';
 import { Load } from './load.js';
 import type { ShardConfig } from './options.js';
-import { closedError, type GuestNews } from './protocol.js';
+import { closedError, type ClientNews } from './protocol.js';
 
 export interface ShardEvents {
   readonly isClosing: boolean;
-  tell(guest: number, news: GuestNews, transfers?: object[]): void;
+  tell(client: number, news: ClientNews, transfers?: object[]): void;
 }
 
 /** One of a system's threads, as its owner sees it: a pool of one thread, which guests may link to as well. */
@@ -24,7 +24,7 @@ export class Shard extends OwnerDispatcher {
   override loans = undefined;
   readonly #index: number;
   readonly #config: ShardConfig;
-  readonly #home: ShardEvents;
+  readonly #owner: ShardEvents;
   /** Guests, by identity. */
   readonly #linked = new Set<number>();
   readonly #waiting = new Set<number>();
@@ -32,17 +32,17 @@ export class Shard extends OwnerDispatcher {
   #isBetweenThreads = false;
   #isOwnCall = false;
 
-  constructor(index: number, config: ShardConfig, home: ShardEvents) {
+  constructor(index: number, config: ShardConfig, owner: ShardEvents) {
     const { settings } = config;
     super({ ...config, settings: { ...settings, actors: { ...settings.actors, shard: index } } });
     this.#index = index;
     this.#config = config;
-    this.#home = home;
+    this.#owner = owner;
   }
 
   /** Its thread, unless there is none that can run calls. */
-  get member(): Member | undefined {
-    return this.crew.members.find(({ stage }) => stage < Stage.Ending);
+  get handle(): ThreadHandle | undefined {
+    return this.supervisor.handles.find(({ stage }) => stage < Stage.Ending);
   }
 
   override addLink(link: Link, onOther?: FrameHandler['onFrame']): void {
@@ -54,50 +54,50 @@ export class Shard extends OwnerDispatcher {
     return this.isClosed ? super.isAwaiting() : !this.load.isEmpty;
   }
 
-  override onOverdue(place: number): void {
-    const { member } = this;
-    if (member?.place !== place) return;
-    const verdict = `a canceled call was still running after ${this.settings.grace} ms of grace`;
-    if (this.#config.isStrict) return this.crew.terminate(member, verdict);
+  override onOverdue(threadIndex: number): void {
+    const { handle } = this;
+    if (handle?.threadIndex !== threadIndex) return;
+    const terminationReason = `a canceled call was still running after ${this.settings.grace} ms of grace`;
+    if (this.#config.isStrict) return this.supervisor.terminate(handle, terminationReason);
     // The thread holds its actors' state, so it is spared.
-    this.roster.leave(Group.Dismissed, place);
-    member.link.ring();
+    this.scheduler.leave(Group.Dismissed, threadIndex);
+    handle.link.wakePeer();
     this.load.onOverdue();
   }
 
   /** The next thread starts only when the last is gone and its calls are queued again: one instance, and one order. */
-  override recover(place: number, error: () => unknown, gone: boolean): void {
-    this.crew.isDisbanded = this.#isBetweenThreads = true;
+  override recover(threadIndex: number, error: () => unknown, gone: boolean): void {
+    this.supervisor.isDisbanded = this.#isBetweenThreads = true;
     this.#forwarder?.disconnect();
-    super.recover(place, error, gone);
+    super.recover(threadIndex, error, gone);
     const failure = summarize(error());
-    for (const guest of this.#linked) {
-      this.#home.tell(guest, { kind: 'lost', shard: this.#index, place, gone, ...failure });
-      if (gone && this.crew.startFailure) this.#refuse(guest);
+    for (const client of this.#linked) {
+      this.#owner.tell(client, { kind: 'lost', shard: this.#index, threadIndex, gone, ...failure });
+      if (gone && this.supervisor.startFailure) this.#refuse(client);
     }
     if (!gone || this.isClosed) return;
     this.#linked.clear();
-    this.crew.isDisbanded = this.#isBetweenThreads = false;
-    if (this.crew.startFailure) this.failQueued(this.crew.startFailure);
-    this.crew.grow();
-    this.#linkGuests();
+    this.supervisor.isDisbanded = this.#isBetweenThreads = false;
+    if (this.supervisor.startFailure) this.failQueued(this.supervisor.startFailure);
+    this.supervisor.grow();
+    this.#linkClients();
   }
 
-  admit(guest: number): void {
-    this.#waiting.add(guest);
-    this.#linkGuests();
+  admit(client: number): void {
+    this.#waiting.add(client);
+    this.#linkClients();
   }
 
   /** The guest's thread has ended. */
-  forget(guest: number): void {
-    this.#waiting.delete(guest);
-    if (!this.#linked.delete(guest)) return;
-    this.member?.link.sendThrown(Frame.Gone, placeOf(guest), new Error("The caller's thread has ended."));
+  forget(client: number): void {
+    this.#waiting.delete(client);
+    if (!this.#linked.delete(client)) return;
+    this.handle?.link.sendThrown(Frame.Gone, threadIndexOf(client), new Error("The caller's thread has ended."));
   }
 
   /** Runs the `deactivate` of each actor that has one, and resolves to how many did. */
   deactivateAll(): Promise<number> {
-    if (this.member === undefined) return Promise.resolve(0);
+    if (this.handle === undefined) return Promise.resolve(0);
     this.#isOwnCall = true;
     const task = this.prepare({ name: 'deactivateAll' })([], undefined);
     this.#isOwnCall = false;
@@ -109,7 +109,7 @@ export class Shard extends OwnerDispatcher {
   }
 
   protected override requireOpen(): void {
-    if (this.isClosed || (this.#home.isClosing && !this.#isOwnCall)) throw closedError();
+    if (this.isClosed || (this.#owner.isClosing && !this.#isOwnCall)) throw closedError();
     this.load.requireRoom(this.#config.settings.actors.address.maxPending);
   }
 
@@ -128,27 +128,27 @@ export class Shard extends OwnerDispatcher {
     return undefined;
   }
 
-  #linkGuests(): void {
+  #linkClients(): void {
     if (this.#isBetweenThreads || this.#waiting.size === 0) return;
-    this.crew.grow(1);
-    const { member } = this;
-    for (const guest of this.#waiting) {
-      if (member === undefined) this.#refuse(guest);
-      else this.#link(guest, member);
+    this.supervisor.grow(1);
+    const { handle } = this;
+    for (const client of this.#waiting) {
+      if (handle === undefined) this.#refuse(client);
+      else this.#link(client, handle);
     }
     this.#waiting.clear();
   }
 
-  #link(guest: number, member: Member): void {
-    const [end, threadEnd] = createLink(placeOf(guest), member.place);
-    this.#linked.add(guest);
-    member.link.sendItems(Frame.Connect, placeOf(guest), [threadEnd, false], [threadEnd.port]);
-    this.#home.tell(guest, { kind: 'link', shard: this.#index, end, thread: member.identity }, [end.port]);
+  #link(client: number, handle: ThreadHandle): void {
+    const [end, threadEnd] = createLink(threadIndexOf(client), handle.threadIndex);
+    this.#linked.add(client);
+    handle.link.sendItems(Frame.Connect, threadIndexOf(client), [threadEnd, false], [threadEnd.port]);
+    this.#owner.tell(client, { kind: 'link', shard: this.#index, end, thread: handle.identity }, [end.port]);
   }
 
-  #refuse(guest: number): void {
-    const failure = summarize(this.crew.startFailure?.() ?? closedError());
-    this.#home.tell(guest, { kind: 'unstartable', shard: this.#index, ...failure });
+  #refuse(client: number): void {
+    const failure = summarize(this.supervisor.startFailure?.() ?? closedError());
+    this.#owner.tell(client, { kind: 'unstartable', shard: this.#index, ...failure });
   }
 }
 

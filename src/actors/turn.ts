@@ -65,7 +65,7 @@ export function enterTurn(...args: unknown[]): unknown {
  * queued, can take it back, and queues it again if this thread dies.
  */
 export class Turn extends Job implements RunEvents {
-  readonly place: number;
+  readonly threadIndex: number;
   readonly modules: Modules;
   readonly run: KeyedRun;
   actor: Actor | undefined = undefined;
@@ -79,7 +79,7 @@ export class Turn extends Job implements RunEvents {
   constructor(thread: TurnEvents, client: Client, segment: Segment, number: number) {
     super();
     this.#thread = thread;
-    this.place = thread.place;
+    this.threadIndex = thread.threadIndex;
     this.modules = thread.modules;
     this.run = new KeyedRun(this, client, segment, number);
   }

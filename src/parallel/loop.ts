@@ -82,7 +82,9 @@ export class Loop<T> {
   start(): Task<T> {
     const { source, signal } = this.#plan;
     if (source.isAsync) {
-      const reading = new Task({ obstacle: () => 'its items come from an async iterable, which needs the event loop' });
+      const reading = new Task({
+        deadlockReason: () => 'its items come from an async iterable, which needs the event loop',
+      });
       this.#work.watch(reading, () => {}, 'share');
     }
     this.#work.onEnd = () => (this.closed = source.close());

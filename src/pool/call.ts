@@ -4,9 +4,9 @@ import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
 import { receivesWhileBlocked } from '../platform/index.js';
 import { onAbort, timeoutError } from '../task/abort.js';
 import { Task, type FinalStatus, type Work } from '../task/task.js';
-import { holderOf, takeBack, type Shelf, type Ticket } from '../transport/queue-writer.js';
+import { holderOf, takeBack, type SegmentAllocator, type QueueEntry } from '../transport/queue-writer.js';
 import { padded } from '../transport/ring.js';
-import { Group } from '../transport/roster.js';
+import { Group } from '../transport/scheduler-state.js';
 import { Phase } from '../transport/segment.js';
 import type { Timer } from '../transport/timers.js';
 import type { Decoder, Encoder, LiveWriter } from '../wire/index.js';
@@ -14,15 +14,15 @@ import { Frame, type FrameType } from '../wire/messages.js';
 import type { Dispatcher } from './dispatcher.js';
 import type { CallOptions } from './executor.js';
 import type { Sample } from './metrics.js';
-import type { Share } from './shares.js';
+import type { Interned } from './intern-table.js';
 
 /** What only some calls have. Kept apart, as a million plain calls may be queued. */
 export class CallExtras {
   session: Session | undefined;
   sample: Sample | undefined;
-  shares: Share[] | undefined;
+  interned: Interned[] | undefined;
   /** What the call moves to its thread, until a thread has it. */
-  parcel: { items: unknown[]; transfers: object[] } | undefined;
+  moved: { items: unknown[]; transfers: object[] } | undefined;
   /** Whether a thread has been given the parcel, so that the call cannot go to another. */
   isDelivered = false;
   stream: StreamReceiver | undefined;
@@ -37,21 +37,21 @@ export class CallExtras {
 }
 
 /** The caller's record of a call, from when it is made until its work has ended. */
-export class Call implements Ticket, Work, LiveWriter, Conduit {
+export class Call implements QueueEntry, Work, LiveWriter, Conduit {
   id = -1;
   readonly priority: number;
-  shelf: Shelf | undefined = undefined;
+  allocator: SegmentAllocator | undefined = undefined;
   number = 0;
   finalState = 0;
   /** Dropped once it is complete, so that an unread generator can be collected. */
   task: Task<unknown> | undefined = new Task(this);
-  readonly target: Share;
+  readonly target: Interned;
   /** Only while they are being encoded. */
   args: readonly unknown[] | undefined;
   extras: CallExtras | undefined = undefined;
   readonly #dispatcher: Dispatcher;
 
-  constructor(dispatcher: Dispatcher, target: Share, args: readonly unknown[], priority: number) {
+  constructor(dispatcher: Dispatcher, target: Interned, args: readonly unknown[], priority: number) {
     this.#dispatcher = dispatcher;
     this.target = target;
     this.args = args;
@@ -89,12 +89,12 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     return this.#dispatcher.hasStarted(this);
   }
 
-  obstacle(): string | undefined {
+  deadlockReason(): string | undefined {
     if (!receivesWhileBlocked) this.#dispatcher.linkTo(holderOf(this))?.requireReachable(this.id);
     if (this.extras?.session?.listeners) return 'the callback that is blocking belongs to it';
     if (this.extras?.session?.debts)
       return "its function awaits a callback or stream that needs this thread's event loop";
-    return this.#dispatcher.obstacle(this);
+    return this.#dispatcher.deadlockReason(this);
   }
 
   onPoll(): void {
@@ -110,12 +110,12 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     this.#detach('canceled', reason);
     if (extras.stream) this.onStarved(1);
     extras.stream?.abort(reason);
-    const place = holderOf(this);
-    dispatcher.linkTo(place)?.sendThrown(Frame.Cancel, this.id, reason);
+    const threadIndex = holderOf(this);
+    dispatcher.linkTo(threadIndex)?.sendThrown(Frame.Cancel, this.id, reason);
     const { timers } = dispatcher.pump;
     timers.cancel(extras.timer);
     const { grace } = dispatcher.settings;
-    if (grace < Infinity) extras.timer = timers.start(grace, () => this.#checkOverdue(place));
+    if (grace < Infinity) extras.timer = timers.start(grace, () => this.#checkOverdue(threadIndex));
   }
 
   sendLive(encoder: Encoder): void {
@@ -154,9 +154,9 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     const { extras } = this;
     if (type === Frame.Live) return extras?.session?.deliver(readLiveMessage(input));
     if (type === Frame.Stream) return this.#openStream();
-    if (type === Frame.Fetch) return this.#deliverParcel();
+    if (type === Frame.Fetch) return this.#sendMoved();
     if (type === Frame.Parked) return void (this.extend().falseStarts = 0);
-    if (type === Frame.Parcel) return this.#takeParcelBack(items as unknown[]);
+    if (type === Frame.Moved) return this.#takeMovedBack(items as unknown[]);
     let value: unknown;
     try {
       value = input.value();
@@ -198,19 +198,19 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
 
   /** A call that ran on its caller's own thread has kept its timeout from firing. */
   #ranHere(): boolean {
-    return holderOf(this) === this.#dispatcher.pump.place;
+    return holderOf(this) === this.#dispatcher.pump.threadIndex;
   }
 
   /** The thread is barred from claiming before the last look, or it could be ended under its next call. */
-  #checkOverdue(place: number): void {
+  #checkOverdue(threadIndex: number): void {
     const dispatcher = this.#dispatcher;
-    const { roster } = dispatcher;
-    const wasDismissed = roster.has(Group.Dismissed, place);
-    roster.enter(Group.Dismissed, place);
+    const { scheduler } = dispatcher;
+    const wasDismissed = scheduler.has(Group.Dismissed, threadIndex);
+    scheduler.enter(Group.Dismissed, threadIndex);
     dispatcher.poll();
-    if (dispatcher.calls.has(this)) return dispatcher.onOverdue(place);
-    if (!wasDismissed) roster.leave(Group.Dismissed, place);
-    dispatcher.pump.board.ring(place);
+    if (dispatcher.calls.has(this)) return dispatcher.onOverdue(threadIndex);
+    if (!wasDismissed) scheduler.leave(Group.Dismissed, threadIndex);
+    dispatcher.pump.table.unpark(threadIndex);
   }
 
   /** Completes the task, while the work goes on. */
@@ -232,19 +232,19 @@ export class Call implements Ticket, Work, LiveWriter, Conduit {
     this.#dispatcher.onCountChange();
   }
 
-  #deliverParcel(): void {
+  #sendMoved(): void {
     const extras = this.extend();
     const link = this.#dispatcher.linkTo(holderOf(this));
-    if (extras.parcel === undefined || link === undefined) return;
-    link.sendItems(Frame.Parcel, this.id, extras.parcel.items, extras.parcel.transfers);
-    extras.parcel = undefined;
+    if (extras.moved === undefined || link === undefined) return;
+    link.sendItems(Frame.Moved, this.id, extras.moved.items, extras.moved.transfers);
+    extras.moved = undefined;
     extras.isDelivered = true;
   }
 
   /** Its thread is exiting without having started the call, which can now go to another. */
-  #takeParcelBack(items: unknown[]): void {
+  #takeMovedBack(items: unknown[]): void {
     const extras = this.extend();
-    extras.parcel = { items, transfers: items.filter((item) => item instanceof ArrayBuffer) };
+    extras.moved = { items, transfers: items.filter((item) => item instanceof ArrayBuffer) };
     extras.isDelivered = false;
   }
 

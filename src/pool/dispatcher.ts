@@ -4,8 +4,8 @@ import { registerWaitHandles } from '../sync/index.js';
 import type { Task } from '../task/task.js';
 import type { FrameHandler, Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
-import { holderOf, phaseOf, QueueWriter, takeBack, type Shelf } from '../transport/queue-writer.js';
-import { Group, type Roster } from '../transport/roster.js';
+import { holderOf, phaseOf, QueueWriter, takeBack, type SegmentAllocator } from '../transport/queue-writer.js';
+import { Group, type SchedulerState } from '../transport/scheduler-state.js';
 import { CallFlag, Phase, type Segment } from '../transport/segment.js';
 import { Encoder, type Decoder } from '../wire/index.js';
 import { Frame, type FrameType, type Target, type ThreadSettings } from '../wire/messages.js';
@@ -17,11 +17,11 @@ import type { Loans } from './loans.js';
 import { Metrics } from './metrics.js';
 import { Peers } from './peers.js';
 import { WaitingRoom } from './room.js';
-import type { Share } from './shares.js';
+import type { Interned } from './intern-table.js';
 
 /** A call whose module ends the thread that loads it would otherwise go round forever. */
 const MOST_FALSE_STARTS = 3;
-const CHORES_MS = 50;
+const MAINTENANCE_MS = 50;
 const SPIN_MS = 0.1;
 /** With every core busy, a spinning caller only slows the threads it waits for. */
 const CROWDED_SPIN_MS = 0.008;
@@ -35,7 +35,7 @@ export interface SubmitOptions extends CallOptions {
 export abstract class Dispatcher implements Source {
   readonly pump = getPump();
   readonly settings: ThreadSettings;
-  readonly roster: Roster;
+  readonly scheduler: SchedulerState;
   readonly calls = new CallTable<Call>();
   readonly metrics = new Metrics();
   readonly peers = new Peers();
@@ -50,12 +50,12 @@ export abstract class Dispatcher implements Source {
   protected readonly queue = new QueueWriter((segment) => this.announce([segment], this.peers.links));
   readonly #idleWaiters: (() => void)[] = [];
   #room: WaitingRoom | undefined;
-  #hasChores = false;
+  #isMaintaining = false;
   #lastCount = 0;
 
-  constructor(settings: ThreadSettings, roster: Roster) {
+  constructor(settings: ThreadSettings, scheduler: SchedulerState) {
     this.settings = settings;
-    this.roster = roster;
+    this.scheduler = scheduler;
     // A result may hold a handle, though this thread never made one.
     registerWaitHandles();
   }
@@ -67,8 +67,8 @@ export abstract class Dispatcher implements Source {
   /** A thread that is certain to have nothing else to do. */
   protected abstract idleLink(): Link | undefined;
   /** A call that was canceled `grace` ago still runs on the thread in `place`. */
-  abstract onOverdue(place: number): void;
-  abstract obstacle(call: Call): string | undefined;
+  abstract onOverdue(threadIndex: number): void;
+  abstract deadlockReason(call: Call): string | undefined;
   abstract onPoll(call: Call): void;
 
   /** Calls that wait for a thread or have one. */
@@ -86,10 +86,10 @@ export abstract class Dispatcher implements Source {
   }
 
   prepare(target: Target): Invoke<SubmitOptions> {
-    let share: Share | undefined;
+    let internedValue: Interned | undefined;
     return (args, options) => {
-      if (share === undefined || share.id === 0) share = this.peers.shares.ofTarget(target);
-      return this.#submit(share, args, options);
+      if (internedValue === undefined || internedValue.id === 0) internedValue = this.peers.interned.ofTarget(target);
+      return this.#submit(internedValue, args, options);
     };
   }
 
@@ -113,7 +113,7 @@ export abstract class Dispatcher implements Source {
     return !this.isIdle;
   }
 
-  patience(): number {
+  spinBudgetMs(): number {
     const busy = this.pending + this.starved;
     if (busy === 0 || this.settings.cores === 1) return 0;
     return Math.min(busy, this.rivals) < this.settings.cores ? SPIN_MS : CROWDED_SPIN_MS;
@@ -149,20 +149,20 @@ export abstract class Dispatcher implements Source {
     return phaseOf(call) === Phase.Started;
   }
 
-  linkTo(place: number): Link | undefined {
-    return this.peers.find(place);
+  linkTo(threadIndex: number): Link | undefined {
+    return this.peers.find(threadIndex);
   }
 
   /**
    * Settles what the thread in `place` had: calls it started fault with `error`, and the others are queued again.
    * This happens when it is given up on, and once more when it is `gone`, as it may claim and answer until then.
    */
-  recover(place: number, error: () => unknown, gone: boolean): void {
+  recover(threadIndex: number, error: () => unknown, gone: boolean): void {
     this.poll();
-    const link = this.linkTo(place);
+    const link = this.linkTo(threadIndex);
     if (gone && link) this.peers.remove(link);
     for (const call of this.taken()) {
-      if (!this.calls.has(call) || holderOf(call) !== place) continue;
+      if (!this.calls.has(call) || holderOf(call) !== threadIndex) continue;
       if (call.extras?.isCanceled) {
         if (gone) call.end('canceled', undefined);
       } else if (phaseOf(call) === Phase.Started || call.extras?.isDelivered) call.end('faulted', error());
@@ -173,7 +173,7 @@ export abstract class Dispatcher implements Source {
   /** Faults every call that no thread has. */
   failQueued(error: () => unknown): void {
     for (const call of this.calls.all()) {
-      if (call.shelf?.segment.transitionToWithdrawn(call.number)) call.end('faulted', error());
+      if (call.allocator?.segment.transitionToWithdrawn(call.number)) call.end('faulted', error());
     }
   }
 
@@ -187,7 +187,7 @@ export abstract class Dispatcher implements Source {
     if (extras.session) this.loans?.forget(call);
     if (extras.stream) this.streams--;
     if (extras.stream && extras.isCanceled) this.starved--;
-    for (const share of extras.shares ?? []) share.users--;
+    for (const internedValue of extras.interned ?? []) internedValue.users--;
     if (extras.session) this.peers.forgetAhead(call.id);
   }
 
@@ -207,7 +207,7 @@ export abstract class Dispatcher implements Source {
     return this.settings.maxQueue + this.capacity - this.pending;
   }
 
-  #submit(target: Share, args: unknown[], options: SubmitOptions | undefined): Task<unknown> {
+  #submit(target: Interned, args: unknown[], options: SubmitOptions | undefined): Task<unknown> {
     const call = new Call(this, target, args, options?.priority ?? 0);
     const task = call.task as Task<unknown>;
     target.users++;
@@ -240,7 +240,7 @@ export abstract class Dispatcher implements Source {
     this.metrics.onAccepted(call);
     this.onQueued(call);
     this.pump.wake();
-    if (!this.#hasChores) this.#scheduleChores();
+    if (!this.#isMaintaining) this.#scheduleMaintenance();
     return task;
   }
 
@@ -259,26 +259,25 @@ export abstract class Dispatcher implements Source {
       flags |= CallFlag.Timed;
     }
     const { items, transfers } = encoder;
-    if (items !== undefined && transfers?.length)
-      return this.#enqueueParcel(call, encoder, flags, { items, transfers });
-    const shares = items && (call.extend().shares = items.map((item) => this.peers.shares.useItem(item)));
-    const shareIds = shares?.map((share) => share.id);
+    if (items !== undefined && transfers?.length) return this.#enqueueMoved(call, encoder, flags, { items, transfers });
+    const interned = items && (call.extend().interned = items.map((item) => this.peers.interned.useItem(item)));
+    const internedIds = interned?.map((internedValue) => internedValue.id);
     this.calls.add(call);
-    this.queue.push(call, call.target.id, flags, encoder, shareIds, 0);
+    this.queue.push(call, call.target.id, flags, encoder, internedIds, 0);
   }
 
   /** What is moved can go to one thread only: to an idle one now, or else to the one that claims the call and asks. */
-  #enqueueParcel(call: Call, encoder: Encoder, flags: number, parcel: { items: unknown[]; transfers: object[] }): void {
+  #enqueueMoved(call: Call, encoder: Encoder, flags: number, moved: { items: unknown[]; transfers: object[] }): void {
     const link = this.idleLink();
     this.calls.add(call);
-    this.queue.push(call, call.target.id, flags | CallFlag.HasParcel, encoder, undefined, link?.peer ?? 0);
-    if (link === undefined) return void (call.extend().parcel = parcel);
+    this.queue.push(call, call.target.id, flags | CallFlag.HasMoved, encoder, undefined, link?.peer ?? 0);
+    if (link === undefined) return void (call.extend().moved = moved);
     call.extend().isDelivered = true;
     link.sendItems(
       Frame.Assign,
       call.id,
-      [(call.shelf as Shelf).segment.buffer, call.number, parcel.items],
-      parcel.transfers,
+      [(call.allocator as SegmentAllocator).segment.buffer, call.number, moved.items],
+      moved.transfers,
     );
   }
 
@@ -295,14 +294,14 @@ export abstract class Dispatcher implements Source {
     return true;
   }
 
-  #scheduleChores(): void {
-    this.#hasChores = true;
-    this.pump.timers.start(CHORES_MS, () => this.#doChores());
+  #scheduleMaintenance(): void {
+    this.#isMaintaining = true;
+    this.pump.timers.start(MAINTENANCE_MS, () => this.#maintain());
   }
 
-  #doChores(): void {
-    this.#hasChores = false;
-    this.peers.shares.sweep();
+  #maintain(): void {
+    this.#isMaintaining = false;
+    this.peers.interned.sweep();
     this.metrics.relax();
     this.loans?.relax();
     const count = this.metrics.counts.succeeded;
@@ -310,14 +309,14 @@ export abstract class Dispatcher implements Source {
     this.#lastCount = count;
     if (this.pending > 0) {
       // A thread that looked free when it was woken may be busy with a timer that an earlier call left on it.
-      const mayBeStranded = !isFlowing && !this.roster.paused && this.roster.count(Group.Free) > 0;
-      if (!isFlowing && !this.roster.paused) this.onStall();
-      if (mayBeStranded && this.calls.all().some((call) => phaseOf(call) === Phase.Queued)) this.roster.wakeAll();
+      const mayBeStranded = !isFlowing && !this.scheduler.paused && this.scheduler.count(Group.Free) > 0;
+      if (!isFlowing && !this.scheduler.paused) this.onStall();
+      if (mayBeStranded && this.calls.all().some((call) => phaseOf(call) === Phase.Queued)) this.scheduler.wakeAll();
     } else if (!isFlowing) {
       this.calls.shrink();
       if (this.queue.isOversized) this.queue.shrink();
       return;
     }
-    this.#scheduleChores();
+    this.#scheduleMaintenance();
   }
 }

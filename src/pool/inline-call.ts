@@ -76,7 +76,7 @@ export class InlineCall implements Work {
     if (!this.#hasStarted) this.#hurry();
   }
 
-  obstacle(): string | undefined {
+  deadlockReason(): string | undefined {
     this.onPoll();
     return this.task.state === undefined ? NEEDS_EVENT_LOOP : undefined;
   }

@@ -135,12 +135,12 @@ export class Loans {
     const pool = this.#pool;
     const { borrower, queued } = account;
     for (const call of queued) {
-      if (call.shelf !== undefined && phaseOf(call) === Phase.Queued) {
+      if (call.allocator !== undefined && phaseOf(call) === Phase.Queued) {
         const isLent = borrower !== undefined && pool.calls.has(borrower) && !borrower.extras?.stream;
-        const isNeeded = this.#owing.has(lender) && pool.pending > this.#sureSlots && !pool.roster.paused;
+        const isNeeded = this.#owing.has(lender) && pool.pending > this.#sureSlots && !pool.scheduler.paused;
         const link = isNeeded && !isLent && this.#mayLend(lender) && pool.linkTo(holderOf(lender));
         if (!link) return;
-        const { segment } = call.shelf;
+        const { segment } = call.allocator;
         if (segment.transitionToClaimed(call.number, link.peer)) {
           account.borrower = call;
           pool.calls.promote(call);

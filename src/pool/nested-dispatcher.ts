@@ -1,9 +1,9 @@
 import { hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
-import type { Host, NestedCaller } from '../transport/host.js';
+import type { ThreadContext, NestedCaller } from '../transport/thread-context.js';
 import type { Link } from '../transport/link.js';
 import { createLink, openLink } from '../transport/links.js';
-import { holderOf, phaseOf, type Shelf } from '../transport/queue-writer.js';
-import { Group } from '../transport/roster.js';
+import { holderOf, phaseOf, type SegmentAllocator } from '../transport/queue-writer.js';
+import { Group } from '../transport/scheduler-state.js';
 import { Phase } from '../transport/segment.js';
 import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Call } from './call.js';
@@ -14,7 +14,7 @@ const CLAIM_NAPS = 400;
 
 /** Makes calls from a pool thread into its own pool. They go straight to the other threads, not through the owner. */
 export class NestedDispatcher extends Dispatcher implements NestedCaller {
-  readonly #host: Host;
+  readonly #context: ThreadContext;
   #isAttached = false;
   /** To threads that have not gone, this one included. */
   #links = 0;
@@ -22,9 +22,9 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
   readonly #offered: Link[] = [];
   #isNesting = false;
 
-  constructor(host: Host) {
-    super(host.settings, host.roster);
-    this.#host = host;
+  constructor(context: ThreadContext) {
+    super(context.settings, context.scheduler);
+    this.#context = context;
   }
 
   connect(end: LinkEnd): void {
@@ -32,38 +32,39 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
     this.addLink(openLink(end));
   }
 
-  disconnect(place: number, error: unknown, gone: boolean): void {
-    if (gone && this.linkTo(place)) this.#links--;
-    this.recover(place, () => error, gone);
+  disconnect(threadIndex: number, error: unknown, gone: boolean): void {
+    if (gone && this.linkTo(threadIndex)) this.#links--;
+    this.recover(threadIndex, () => error, gone);
   }
 
-  onPlaced(place: number): void {
+  onPlaced(threadIndex: number): void {
     const link = this.#offered.shift() as Link;
-    if (place === 0) {
+    if (threadIndex === 0) {
       this.#links--;
       return this.peers.remove(link);
     }
-    link.peer = place;
-    link.ring();
+    link.peer = threadIndex;
+    link.wakePeer();
   }
 
-  override linkTo(place: number): Link | undefined {
-    if (this.#offered.length > 0) this.#host.pollOwner();
-    return super.linkTo(place);
+  override linkTo(threadIndex: number): Link | undefined {
+    if (this.#offered.length > 0) this.#context.pollOwner();
+    return super.linkTo(threadIndex);
   }
 
-  onOverdue(place: number): void {
-    this.#host.owner.sendEmpty(Frame.Overdue, place);
+  onOverdue(threadIndex: number): void {
+    this.#context.owner.sendEmpty(Frame.Overdue, threadIndex);
   }
 
-  obstacle(call: Call): string | undefined {
+  deadlockReason(call: Call): string | undefined {
     if (phaseOf(call) === Phase.Queued) {
       // In a browser, the links to the other threads may be waiting for this one's event loop.
-      const isAlone = !receivesWhileBlocked && this.#links < 2 && this.roster.has(Group.Stuck, this.pump.place);
+      const isAlone =
+        !receivesWhileBlocked && this.#links < 2 && this.scheduler.has(Group.Stuck, this.pump.threadIndex);
       if (isAlone) return 'it needs an event loop, and no other thread has been linked to the blocked one yet';
-      return this.#host.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
+      return this.#context.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
     }
-    if (holderOf(call) !== this.pump.place) return undefined;
+    if (holderOf(call) !== this.pump.threadIndex) return undefined;
     // A call that this thread ran to its end has its answer in the link. Any other needs the thread back.
     this.poll();
     const isFetching = call.extras?.isDelivered && phaseOf(call) === Phase.Claimed;
@@ -72,9 +73,9 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
 
   /** Polling is waiting too, and there may be no other thread to run the call. */
   onPoll(call: Call): void {
-    const { roster } = this;
-    const isUpToUs = roster.threads >= this.settings.threads && roster.count(Group.Free) === 0;
-    if (isUpToUs && phaseOf(call) !== Phase.Started) this.#host.helpOnce();
+    const { scheduler } = this;
+    const isUpToUs = scheduler.threads >= this.settings.threads && scheduler.count(Group.Free) === 0;
+    if (isUpToUs && phaseOf(call) !== Phase.Started) this.#context.helpOnce();
   }
 
   override onCountChange(): void {
@@ -86,24 +87,24 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
     if (this.#isAttached) return;
     this.#isAttached = true;
     this.pump.add(this);
-    this.#host.attach(this);
-    if (receivesWhileBlocked) while (this.#links < this.roster.threads) this.#offerLink();
-    if (hasSharedMemory) this.#host.owner.sendEmpty(Frame.Join);
+    this.#context.attach(this);
+    if (receivesWhileBlocked) while (this.#links < this.scheduler.threads) this.#offerLink();
+    if (hasSharedMemory) this.#context.owner.sendEmpty(Frame.Join);
   }
 
   protected onQueued(call: Call): void {
     this.#setNesting(true);
-    this.#host.onNestedCall((call.shelf as Shelf).segment, call.number);
-    const isOffered = this.roster.offer(true);
+    this.#context.onNestedCall((call.allocator as SegmentAllocator).segment, call.number);
+    const isOffered = this.scheduler.offer(true);
     const { threads } = this.settings;
     // A link that the owner made for a new thread is no use until this one has taken its end.
-    if (this.#links < threads) this.#host.pollOwner();
+    if (this.#links < threads) this.#context.pollOwner();
     if (isOffered && call.extras?.timer !== undefined) this.#awaitClaim(call);
     // The count matters too: a burst of calls can all be offered to one free thread, and this one is busy.
-    const started = this.roster.threads;
+    const started = this.scheduler.threads;
     if (started >= threads || (isOffered && this.pending < started)) return;
     if (receivesWhileBlocked && this.#links < threads) this.#offerLink();
-    else this.#host.owner.sendEmpty(Frame.Grow);
+    else this.#context.owner.sendEmpty(Frame.Grow);
   }
 
   /** This thread could not fire the timeout of a call that it ran itself, so it lets the free thread take it. */
@@ -114,8 +115,8 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
 
   /** Made here, so that the thread that gets it can claim calls at once, while this one computes and reads nothing. */
   #offerLink(): void {
-    const { owner } = this.#host;
-    const [ours, theirs] = createLink(this.pump.place, owner.peer);
+    const { owner } = this.#context;
+    const [ours, theirs] = createLink(this.pump.threadIndex, owner.peer);
     const link = openLink(ours);
     this.#links++;
     this.#offered.push(link);
@@ -128,6 +129,6 @@ export class NestedDispatcher extends Dispatcher implements NestedCaller {
   }
 
   #setNesting(isNesting: boolean): void {
-    if (isNesting !== this.#isNesting) this.#host.setNesting((this.#isNesting = isNesting));
+    if (isNesting !== this.#isNesting) this.#context.setNesting((this.#isNesting = isNesting));
   }
 }

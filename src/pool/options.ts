@@ -7,7 +7,7 @@ import {
   type ThreadOptions,
   type WorkerLike,
 } from '../platform/index.js';
-import { hostSlot } from '../transport/host.js';
+import { threadContextSlot } from '../transport/thread-context.js';
 import type { ThreadSettings } from '../wire/messages.js';
 
 export interface ThreadPoolOptions {
@@ -92,7 +92,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
 }
 
 function nextDepth(): number {
-  const depth = (hostSlot().host?.settings.depth ?? 0) + 1;
+  const depth = (threadContextSlot().context?.settings.depth ?? 0) + 1;
   if (depth <= DEEPEST_POOL) return depth;
   throw new RangeError(
     `Pools on pool threads are more than ${DEEPEST_POOL} deep. If a module calls itself as it loads, each thread does ` +

@@ -3,13 +3,13 @@ import { beforeExit, hasSharedMemory, receivesWhileBlocked } from '../platform/i
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import { holderOf, phaseOf } from '../transport/queue-writer.js';
-import { Roster } from '../transport/roster.js';
+import { SchedulerState } from '../transport/scheduler-state.js';
 import { Phase } from '../transport/segment.js';
 import type { Call } from './call.js';
-import { Crew } from './crew.js';
+import { Supervisor } from './supervisor.js';
 import { Dispatcher } from './dispatcher.js';
 import { Loans } from './loans.js';
-import { Stage } from './member.js';
+import { Stage } from './thread-handle.js';
 import type { PoolConfig } from './options.js';
 import { Shutdown } from './shutdown.js';
 
@@ -17,7 +17,7 @@ let flushesAtExit = false;
 
 /** The side of a pool on the thread that made it: besides making calls, it starts and ends the threads. */
 export class OwnerDispatcher extends Dispatcher {
-  readonly crew: Crew;
+  readonly supervisor: Supervisor;
   readonly #warmers: { resolve(): void; reject(error: unknown): void }[] = [];
   #shutdown: Shutdown | undefined;
   /** While paused: the calls that had a thread then. */
@@ -27,13 +27,13 @@ export class OwnerDispatcher extends Dispatcher {
   #strandedId = -1;
 
   constructor(config: PoolConfig) {
-    super(config.settings, new Roster(getPump().board));
+    super(config.settings, new SchedulerState(getPump().table));
     // Output that threads have sent is still written if the process exits at once.
     if (!flushesAtExit) beforeExit(() => getPump().refresh());
     flushesAtExit = true;
     if (hasSharedMemory) this.loans = new Loans(this);
-    this.crew = new Crew(config, this, () => this.#onCrewChange());
-    this.crew.grow();
+    this.supervisor = new Supervisor(config, this, () => this.#onThreadsChange());
+    this.supervisor.grow();
   }
 
   get isClosed(): boolean {
@@ -45,7 +45,7 @@ export class OwnerDispatcher extends Dispatcher {
   }
 
   override get isIdle(): boolean {
-    return super.isIdle && !this.crew.hasNestedCalls;
+    return super.isIdle && !this.supervisor.hasNestedCalls;
   }
 
   override poll(): boolean {
@@ -67,20 +67,24 @@ export class OwnerDispatcher extends Dispatcher {
 
   /** The owner's calls are claimed in order, unless they have a priority or are retried. */
   override taken(): Call[] {
-    const isInLine = (call: Call): boolean => call.shelf?.segment.ranked === false && phaseOf(call) === Phase.Queued;
+    const isInLine = (call: Call): boolean =>
+      call.allocator?.segment.ranked === false && phaseOf(call) === Phase.Queued;
     return this.calls.front(isInLine).filter((call) => holderOf(call) !== 0);
   }
 
-  patrol(): void {
-    this.crew.patrol();
+  checkLiveness(): void {
+    this.supervisor.checkLiveness();
   }
 
-  onOverdue(place: number): void {
-    this.crew.dismiss(place);
+  onOverdue(threadIndex: number): void {
+    this.supervisor.dismiss(threadIndex);
   }
 
-  obstacle(call: Call): string | undefined {
-    if (!receivesWhileBlocked && !this.crew.members.some(({ wasReady, stage }) => wasReady && stage < Stage.Ending)) {
+  deadlockReason(call: Call): string | undefined {
+    if (
+      !receivesWhileBlocked &&
+      !this.supervisor.handles.some(({ wasReady, stage }) => wasReady && stage < Stage.Ending)
+    ) {
       throw new NotSupportedError('A browser starts no thread for one that is blocked. Await pool.warm() first.');
     }
     // A timeout ends the wait, and a running call may call back and resume the pool.
@@ -96,30 +100,30 @@ export class OwnerDispatcher extends Dispatcher {
   warm(): Promise<void> {
     return new Promise((resolve, reject) => {
       this.requireOpen();
-      this.crew.grow(this.settings.threads);
+      this.supervisor.grow(this.settings.threads);
       this.#warmers.push({ resolve, reject });
-      this.#onCrewChange();
+      this.#onThreadsChange();
     });
   }
 
   pause(): void {
     if (this.#shutdown || this.#runningAtPause) return;
-    this.roster.paused = true;
+    this.scheduler.paused = true;
     this.#runningAtPause = this.taken().filter((call) => !call.extras?.stream);
   }
 
   resume(): void {
-    this.roster.paused = false;
+    this.scheduler.paused = false;
     this.#runningAtPause = undefined;
-    this.roster.wakeAll();
-    this.crew.grow();
+    this.scheduler.wakeAll();
+    this.supervisor.grow();
     this.onCountChange();
   }
 
   close(timeoutMs: number): Promise<void> {
     if (this.#shutdown === undefined) {
       this.#shutdown = new Shutdown(this);
-      this.crew.floor = 0;
+      this.supervisor.floor = 0;
       this.resume();
     }
     this.#shutdown.limit(timeoutMs);
@@ -136,46 +140,50 @@ export class OwnerDispatcher extends Dispatcher {
   }
 
   protected onQueued(): void {
-    const { crew } = this;
-    const isOffered = this.#runningAtPause !== undefined || this.roster.offer(false);
-    if (crew.size === this.settings.threads) return;
+    const { supervisor } = this;
+    const isOffered = this.#runningAtPause !== undefined || this.scheduler.offer(false);
+    if (supervisor.size === this.settings.threads) return;
     // A paused pool starts no thread, but its calls keep the process alive.
     this.#updateListing();
     // The count of pending calls misses threads that are busy with nested calls or generators.
-    const isShort = !isOffered && (this.streams > 0 || crew.hasNestedCalls);
-    if (isShort || this.pending > crew.size) crew.grow(crew.size + Number(isShort));
+    const isShort = !isOffered && (this.streams > 0 || supervisor.hasNestedCalls);
+    if (isShort || this.pending > supervisor.size) supervisor.grow(supervisor.size + Number(isShort));
   }
 
   /** The count of pending calls also misses a thread that is busy with what an earlier call left on it. */
   protected override onStall(): void {
-    const { crew } = this;
-    const mayGrow = crew.size < this.settings.threads && !crew.members.some(({ stage }) => stage === Stage.Starting);
+    const { supervisor } = this;
+    const mayGrow =
+      supervisor.size < this.settings.threads && !supervisor.handles.some(({ stage }) => stage === Stage.Starting);
     const queued = mayGrow ? this.calls.all().find((call) => phaseOf(call) === Phase.Queued) : undefined;
-    if (queued?.id === this.#strandedId) crew.grow(crew.size + 1);
+    if (queued?.id === this.#strandedId) supervisor.grow(supervisor.size + 1);
     this.#strandedId = queued?.id ?? -1;
   }
 
   protected idleLink(): Link | undefined {
-    if (this.#runningAtPause || this.crew.hasNestedCalls || this.calls.size >= this.settings.threads) return undefined;
+    if (this.#runningAtPause || this.supervisor.hasNestedCalls || this.calls.size >= this.settings.threads)
+      return undefined;
     const holders = this.calls.all().map(holderOf);
     // A call that is still queued must not be overtaken.
     if (holders.includes(0)) return undefined;
-    this.crew.grow(holders.length + 1);
-    return this.crew.members.find(({ stage, place }) => stage < Stage.Retiring && !holders.includes(place))?.link;
+    this.supervisor.grow(holders.length + 1);
+    return this.supervisor.handles.find(
+      ({ stage, threadIndex }) => stage < Stage.Retiring && !holders.includes(threadIndex),
+    )?.link;
   }
 
   /** Without threads or calls nothing refers to the pool, so one that was dropped can be collected. */
   #updateListing(): void {
-    const isNeeded = this.crew.members.length > 0 || this.calls.size > 0;
+    const isNeeded = this.supervisor.handles.length > 0 || this.calls.size > 0;
     if (isNeeded === this.#isListed) return;
     this.#isListed = isNeeded;
     if (isNeeded) this.pump.add(this);
     else this.pump.remove(this);
   }
 
-  #onCrewChange(): void {
-    const { members, startFailure } = this.crew;
-    if (!members.some(({ stage }) => stage === Stage.Starting)) {
+  #onThreadsChange(): void {
+    const { handles, startFailure } = this.supervisor;
+    if (!handles.some(({ stage }) => stage === Stage.Starting)) {
       for (const { resolve, reject } of this.#warmers.splice(0)) {
         if (startFailure) reject(startFailure());
         else resolve();

@@ -1,6 +1,6 @@
 import type { Encoded, FrameHandler, Link } from '../transport/link.js';
 import { Frame } from '../wire/messages.js';
-import { Shares } from './shares.js';
+import { InternTable } from './intern-table.js';
 
 interface Peer extends FrameHandler {
   readonly link: Link;
@@ -8,7 +8,7 @@ interface Peer extends FrameHandler {
 
 /** A caller's links to its threads, and what each thread must be told because any of them may claim a call. */
 export class Peers {
-  readonly shares = new Shares(() => this.links);
+  readonly interned = new InternTable(() => this.links);
   /** Replaced, never changed, as a poll may be walking it. */
   #peers: readonly Peer[] = [];
   /** Live messages sent before their call started, by its id. */
@@ -21,7 +21,7 @@ export class Peers {
   /** Tells the new thread what the others know. */
   add(link: Link, onFrame: FrameHandler['onFrame']): void {
     this.#peers = [...this.#peers, { link, onFrame }];
-    this.shares.sendAll(link);
+    this.interned.sendAll(link);
     for (const [id, messages] of this.#ahead) for (const message of messages) link.send(Frame.Ahead, id, message);
   }
 
@@ -30,8 +30,8 @@ export class Peers {
     link.close();
   }
 
-  find(place: number): Link | undefined {
-    for (const { link } of this.#peers) if (link.peer === place) return link;
+  find(threadIndex: number): Link | undefined {
+    for (const { link } of this.#peers) if (link.peer === threadIndex) return link;
     return undefined;
   }
 

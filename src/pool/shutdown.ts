@@ -1,7 +1,7 @@
 import { ClosedError } from '../errors.js';
 import type { Timer } from '../transport/timers.js';
 import type { Call } from './call.js';
-import { Stage, type Member } from './member.js';
+import { Stage, type ThreadHandle } from './thread-handle.js';
 import type { OwnerDispatcher } from './owner-dispatcher.js';
 
 /** After the timeout, how long threads get to notice their signals and tear down. */
@@ -39,20 +39,20 @@ export class Shutdown {
   advance(): boolean {
     const pool = this.#pool;
     if (this.isDone || pool.calls.size > 0 || !pool.isIdle) return false;
-    const { crew } = pool;
-    if (crew.members.length === 0) return this.#finish();
-    const staying = crew.members.filter(({ stage }) => stage < Stage.Retiring);
-    for (const member of staying) {
-      crew.retire(member);
-      if (member.wasReady) crew.watch(member, 'it did not answer when the pool closed', PATIENCE_MS);
-      else this.#after(SETUP_PATIENCE_MS, () => this.#endIfStarting(member));
+    const { supervisor } = pool;
+    if (supervisor.handles.length === 0) return this.#finish();
+    const staying = supervisor.handles.filter(({ stage }) => stage < Stage.Retiring);
+    for (const handle of staying) {
+      supervisor.retire(handle);
+      if (handle.wasReady) supervisor.watch(handle, 'it did not answer when the pool closed', PATIENCE_MS);
+      else this.#after(SETUP_PATIENCE_MS, () => this.#endIfStarting(handle));
     }
     return staying.length > 0;
   }
 
-  #endIfStarting(member: Member): void {
+  #endIfStarting(handle: ThreadHandle): void {
     this.#pool.poll();
-    if (!member.wasReady) this.#pool.crew.terminate(member, 'its setup had not ended when the pool closed');
+    if (!handle.wasReady) this.#pool.supervisor.terminate(handle, 'its setup had not ended when the pool closed');
   }
 
   /** A generator that nobody reads would hold the pool open forever. */
@@ -69,24 +69,24 @@ export class Shutdown {
   }
 
   #giveUp(timeoutMs: number): void {
-    const { crew, calls, roster } = this.#pool;
+    const { supervisor, calls, scheduler } = this.#pool;
     // No queued call may start in the place of one that is canceled first.
-    roster.paused = crew.isDisbanded = true;
+    scheduler.paused = supervisor.isDisbanded = true;
     this.#pool.poll();
     const reason = new ClosedError(`The pool was closed, and the call had not finished ${timeoutMs} ms later.`);
     for (const call of calls.all()) call.giveUp(reason);
-    for (const member of crew.members) crew.retire(member);
+    for (const handle of supervisor.handles) supervisor.retire(handle);
     this.#after(LAST_CHANCE_MS, () => {
-      for (const member of crew.members) crew.terminate(member, 'the pool was closed');
+      for (const handle of supervisor.handles) supervisor.terminate(handle, 'the pool was closed');
       this.#finish();
     });
   }
 
   #finish(): true {
-    const { crew, pump } = this.#pool;
+    const { supervisor, pump } = this.#pool;
     this.isDone = true;
     for (const timer of this.#timers) pump.timers.cancel(timer);
-    if (crew.teardownFailure) this.#reject(crew.teardownFailure.error);
+    if (supervisor.teardownFailure) this.#reject(supervisor.teardownFailure.error);
     else this.#resolve();
     pump.wake();
     return true;

@@ -2,10 +2,10 @@ import { InvalidOperationError, SerializationError } from '../errors.js';
 import { show } from '../options.js';
 import { hasSharedMemory, moduleSpecifier, perThread } from '../platform/index.js';
 import { settledTask } from '../task/task.js';
-import { hostSlot } from '../transport/host.js';
+import { threadContextSlot } from '../transport/thread-context.js';
 import { holderOf } from '../transport/queue-writer.js';
 import { bindModule, checkCallOptions, isBound, type Invoke } from './bind.js';
-import { Courier } from './courier.js';
+import { PushDelivery } from './push-delivery.js';
 import { Dispatcher } from './dispatcher.js';
 import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './executor.js';
 import type { PoolStats } from './metrics.js';
@@ -28,7 +28,7 @@ export class ThreadPool implements Executor {
   readonly #inline = new WeakMap<object, Invoke<CallOptions>>();
 
   constructor(options: ThreadPoolOptions = {}) {
-    const Owner = hasSharedMemory ? OwnerDispatcher : Courier;
+    const Owner = hasSharedMemory ? OwnerDispatcher : PushDelivery;
     // `current` passes a dispatcher, to make a handle on the pool that runs this thread.
     this.#dispatcher = options instanceof Dispatcher ? options : new Owner(configurePool(options));
   }
@@ -37,8 +37,8 @@ export class ThreadPool implements Executor {
   static get current(): ThreadPool {
     const slot = perThread<{ pool?: ThreadPool }>('current', () => ({}));
     if (slot.pool === undefined || slot.pool.isClosed) {
-      const { host } = hostSlot();
-      slot.pool = new ThreadPool(host && (new NestedDispatcher(host) as ThreadPoolOptions));
+      const { context } = threadContextSlot();
+      slot.pool = new ThreadPool(context && (new NestedDispatcher(context) as ThreadPoolOptions));
     }
     return slot.pool;
   }
@@ -117,12 +117,12 @@ export class ThreadPool implements Executor {
     const running = Math.min(pending, dispatcher.capacity);
     const holders = new Set(dispatcher.taken().map(holderOf));
     return {
-      threads: dispatcher.roster.threads,
-      busy: Math.min(holders.size, dispatcher.roster.threads),
+      threads: dispatcher.scheduler.threads,
+      busy: Math.min(holders.size, dispatcher.scheduler.threads),
       queued: pending - running,
       running,
       ...metrics.counts,
-      crashes: dispatcher instanceof OwnerDispatcher ? dispatcher.crew.crashes : 0,
+      crashes: dispatcher instanceof OwnerDispatcher ? dispatcher.supervisor.crashes : 0,
       waitTime: metrics.waitTime.summarize(),
       runTime: metrics.runTime.summarize(),
     };

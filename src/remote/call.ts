@@ -133,7 +133,7 @@ export class RemoteCall implements Work {
     return this.isRunning;
   }
 
-  obstacle(): string {
+  deadlockReason(): string {
     return 'it is a remote call, whose outcome arrives through the event loop of the blocked thread';
   }
 

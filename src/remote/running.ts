@@ -7,7 +7,7 @@ import type { FinishedCall, Store } from './store.js';
 /** News waits this long. That bounds the rate of reports, and a call that ends sooner costs Redis nothing more. */
 const NEWS_MS = 10;
 /** Requests are announced on a channel, which can lose them. So they are also looked for. */
-const PATROL_MS = 1000;
+const LIVENESS_CHECK_MS = 1000;
 /** Outcomes share a command up to about this size. */
 const BATCH_BYTES = 65_536;
 
@@ -16,7 +16,7 @@ export class Running {
   readonly calls = new Set<ServedCall>();
   readonly #store: Store;
   readonly #onError: (error: unknown) => void;
-  readonly #patrol = setInterval(() => this.checkAll(), PATROL_MS).unref();
+  readonly #checkLiveness = setInterval(() => this.checkAll(), LIVENESS_CHECK_MS).unref();
   readonly #finished: FinishedCall[] = [];
   #sent: Promise<void> | undefined;
   #isDue = false;
@@ -67,7 +67,7 @@ export class Running {
   }
 
   close(): void {
-    clearInterval(this.#patrol);
+    clearInterval(this.#checkLiveness);
   }
 
   /** One at a time, so that nothing piles up while Redis is slow or away. */

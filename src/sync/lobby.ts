@@ -36,7 +36,7 @@ export class Lobby implements Source {
     let line = this.#lines.get(state.memory.id);
     if (line === undefined) {
       const pump = getPump();
-      state.watch(pump.place);
+      state.watch(pump.threadIndex);
       line = { state, seenVersion: state.version, first: undefined, last: undefined };
       if (this.#lines.set(state.memory.id, line).size === 1) pump.add(this);
     }
@@ -53,7 +53,7 @@ export class Lobby implements Source {
     link(line, previous, next);
     if (line.first !== undefined) return;
     const pump = getPump();
-    line.state.unwatch(pump.place);
+    line.state.unwatch(pump.threadIndex);
     this.#lines.delete(line.state.memory.id);
     if (this.#lines.size === 0) pump.remove(this);
   }
@@ -66,7 +66,7 @@ export class Lobby implements Source {
 
   poll(): boolean {
     // A dead thread may have held a mutex or a grant, or have signalled without announcing it.
-    const { deaths } = getPump().board;
+    const { deaths } = getPump().table;
     const hasDeath = deaths !== this.#seenDeaths;
     this.#seenDeaths = deaths;
     let any = false;

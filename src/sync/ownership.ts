@@ -64,6 +64,6 @@ export class Ownership extends HandleState {
 
   #namesLiveThread(index: number): boolean {
     const identity = this.read(index);
-    return identity !== 0 && getPump().board.isAlive(identity);
+    return identity !== 0 && getPump().table.isAlive(identity);
   }
 }

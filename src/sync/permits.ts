@@ -1,4 +1,4 @@
-import { placeOf } from '../transport/board.js';
+import { threadIndexOf } from '../transport/thread-table.js';
 import { getPump } from '../transport/pump.js';
 import { allocate, BODY, HandleState } from './state.js';
 
@@ -109,14 +109,14 @@ export class Permits extends HandleState {
 
   /** Vacates dead threads' seats, grants what can be granted, and returns how many permits stay free. */
   #balance(): number {
-    const { board } = getPump();
+    const { table } = getPump();
     const total = this.#total;
     if (total === 0) return 0;
     let free = total;
     for (let seat = SEATS, end = this.read(SEATS_END); seat < end; seat += SEAT) {
       const owner = this.read(seat + OWNER);
       if (owner === 0) continue;
-      if (board.isAlive(owner)) free -= this.read(seat + GRANTED);
+      if (table.isAlive(owner)) free -= this.read(seat + GRANTED);
       else this.write(seat + OWNER, 0);
     }
     while (free > 0 && this.#grantNext()) free--;
@@ -135,7 +135,7 @@ export class Permits extends HandleState {
       if (owner === 0 || this.read(seat + GRANTED) === this.read(seat + WAITING)) continue;
       this.#adjust(seat + GRANTED, 1);
       this.write(LAST_SERVED, seat);
-      this.announceTo(placeOf(owner));
+      this.announceTo(threadIndexOf(owner));
       return true;
     }
     return false;
@@ -143,11 +143,11 @@ export class Permits extends HandleState {
 
   /** How many living waiters have no grant. */
   #unmet(): number {
-    const { board } = getPump();
+    const { table } = getPump();
     let unmet = 0;
     for (let seat = SEATS, end = this.read(SEATS_END); seat < end; seat += SEAT) {
       const owner = this.read(seat + OWNER);
-      if (owner !== 0 && board.isAlive(owner)) unmet += this.read(seat + WAITING) - this.read(seat + GRANTED);
+      if (owner !== 0 && table.isAlive(owner)) unmet += this.read(seat + WAITING) - this.read(seat + GRANTED);
     }
     return unmet;
   }

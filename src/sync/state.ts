@@ -1,6 +1,6 @@
 import { canBlock, perThread } from '../platform/index.js';
 import { atomics } from '../transport/atomics.js';
-import { PLACES } from '../transport/board.js';
+import { TABLE_ROWS } from '../transport/thread-table.js';
 import { getPump, requireSharedMemory } from '../transport/pump.js';
 
 // The words that every handle begins with. See README.md.
@@ -10,7 +10,7 @@ const VERSION = 1;
 const WATCHER_WORDS = 2;
 const WATCHERS = 3;
 /** The first word that is a subclass's own. */
-export const BODY = WATCHERS + PLACES / 32;
+export const BODY = WATCHERS + TABLE_ROWS / 32;
 
 export const INT32_MAX = 0x7fffffff;
 
@@ -62,29 +62,29 @@ export abstract class HandleState {
   }
 
   /** Asks for the bell in `place` to be rung on `announce`. */
-  watch(place: number): void {
-    const word = place >> 5;
+  watch(threadIndex: number): void {
+    const word = threadIndex >> 5;
     if (this.read(WATCHER_WORDS) <= word) this.write(WATCHER_WORDS, word + 1);
-    atomics.or(this.#words, WATCHERS + word, 1 << place);
+    atomics.or(this.#words, WATCHERS + word, 1 << threadIndex);
   }
 
-  unwatch(place: number): void {
-    atomics.and(this.#words, WATCHERS + (place >> 5), ~(1 << place));
+  unwatch(threadIndex: number): void {
+    atomics.and(this.#words, WATCHERS + (threadIndex >> 5), ~(1 << threadIndex));
   }
 
   tryLatch(): boolean {
-    const { board, identity } = getPump();
+    const { table, identity } = getPump();
     const holder = atomics.compareExchange(this.#words, LATCH, 0, identity);
     if (holder === 0) return true;
-    return !board.isAlive(holder) && atomics.compareExchange(this.#words, LATCH, holder, identity) === holder;
+    return !table.isAlive(holder) && atomics.compareExchange(this.#words, LATCH, holder, identity) === holder;
   }
 
   /** Bells are rung only now, so that a woken thread does not find the latch still held. */
   unlatch(): void {
     atomics.store(this.#words, LATCH, 0);
     if (this.#placesToRing.length === 0) return;
-    const { board } = getPump();
-    for (const place of this.#placesToRing.splice(0)) board.ring(place);
+    const { table } = getPump();
+    for (const threadIndex of this.#placesToRing.splice(0)) table.unpark(threadIndex);
   }
 
   /** The latch's holder is running, or has lost its core, or has died and only this thread can find that out. */
@@ -94,7 +94,7 @@ export abstract class HandleState {
     if (holder === 0) return;
     const napMs = Math.min(NAP_MS * (failures - SPINS_BEFORE_NAP + 1), LONGEST_NAP_MS);
     if (canBlock) atomics.wait(this.#words, LATCH, holder, napMs);
-    getPump().patrol();
+    getPump().checkLiveness();
   }
 
   protected latched<T>(change: () => T): T {
@@ -107,9 +107,9 @@ export abstract class HandleState {
   }
 
   /** Has the thread in `place` look again. */
-  protected announceTo(place: number): void {
+  protected announceTo(threadIndex: number): void {
     atomics.add(this.#words, VERSION, 1);
-    this.#placesToRing.push(place);
+    this.#placesToRing.push(threadIndex);
   }
 
   /** Has every waiting thread look again. */

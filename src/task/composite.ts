@@ -2,7 +2,7 @@ import { now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { abortError } from './abort.js';
 import { cascade, runScheduled, schedule } from './schedule.js';
-import { findObstacle, forwardPoll, type CompositeWork, type Needs } from './survey.js';
+import { findDeadlockReason, forwardPoll, type CompositeWork, type Needs } from './survey.js';
 import { Task, type FinalStatus } from './task.js';
 
 /** Up to this many tasks, the parts are surveyed whenever asked. More get a small share of the thread's time. */
@@ -143,23 +143,23 @@ export class Composite<T> implements CompositeWork {
     return {
       tasks: lingering ? [...this.#pending.keys(), ...lingering].values() : this.#pending.keys(),
       any: this.#goal === 'any' && !this.isDone,
-      obstacle: this.#inUserCode ? 'it waits for the function that is blocking on it' : undefined,
+      deadlockReason: this.#inUserCode ? 'it waits for the function that is blocking on it' : undefined,
     };
   }
 
-  obstacle(): string | undefined {
+  deadlockReason(): string | undefined {
     while (!this.isDone) {
       const start = now();
       if (start < this.#nextSurvey) break;
-      const { obstacle, size, moved } = findObstacle(this);
+      const { deadlockReason, size, moved } = findDeadlockReason(this);
       // Whatever is scheduled gets its chance to remove an obstacle.
-      if (obstacle !== undefined && !moved && !runScheduled()) return obstacle;
-      if (obstacle === undefined && size > SMALL) {
+      if (deadlockReason !== undefined && !moved && !runScheduled()) return deadlockReason;
+      if (deadlockReason === undefined && size > SMALL) {
         const rest = restAfter(start);
         this.#nextSurvey = now() + rest;
         // Without a timer, the thread could fall asleep on an answer that has gone stale.
         getPump().timers.start(rest, () => {});
-      } else if (obstacle === undefined && !moved) break;
+      } else if (deadlockReason === undefined && !moved) break;
     }
     return undefined;
   }

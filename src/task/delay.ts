@@ -15,7 +15,7 @@ export function delay(ms: number, options: SignalOptions = {}): Task<void> {
   const signal = checkSignal('signal', options.signal);
   const { timers } = getPump();
   const task = new Task<void>({
-    obstacle: () => (ms === Infinity && signal === undefined ? 'it is a delay without end' : undefined),
+    deadlockReason: () => (ms === Infinity && signal === undefined ? 'it is a delay without end' : undefined),
     cancel: () => timers.cancel(timer),
   });
   const timer = ms === Infinity ? undefined : timers.start(ms, () => task.settle('succeeded', undefined), true);

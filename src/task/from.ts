@@ -3,7 +3,7 @@ import { isTask, settledTask, Task, type FinalStatus, type Work } from './task.j
 
 /** The work behind a promise, which nothing can cancel or hurry. */
 const PROMISED: Work = {
-  obstacle: () => 'it waits for a promise, which only the event loop of the blocked thread can settle',
+  deadlockReason: () => 'it waits for a promise, which only the event loop of the blocked thread can settle',
 };
 
 const watched = /* @__PURE__ */ new WeakMap<object, Task<unknown>>();

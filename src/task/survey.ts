@@ -6,7 +6,7 @@ export interface Needs {
   /** Whether one of them is enough to make progress. */
   readonly any: boolean;
   /** An obstacle of its own. */
-  readonly obstacle: string | undefined;
+  readonly deadlockReason: string | undefined;
 }
 
 /** @internal */
@@ -19,7 +19,7 @@ export interface CompositeWork extends Work {
 interface Visit {
   readonly work: CompositeWork;
   readonly needs: Needs;
-  obstacle: string | undefined;
+  deadlockReason: string | undefined;
   decided: boolean;
 }
 
@@ -39,17 +39,21 @@ function catchUp(works: Iterable<Work>): boolean {
  * @internal Finds what keeps `root` from finishing on a blocked thread, and counts the tasks it looked at.
  * The answer is stale if work `moved` on meanwhile. It keeps its own stack, because a chain of continuations can be of any length.
  */
-export function findObstacle(root: CompositeWork): { obstacle: string | undefined; size: number; moved: boolean } {
+export function findDeadlockReason(root: CompositeWork): {
+  deadlockReason: string | undefined;
+  size: number;
+  moved: boolean;
+} {
   const known = new Map<CompositeWork, string | undefined>();
   const stack: Visit[] = [];
   const enter = (work: CompositeWork): void => {
     const needs = work.needs();
     known.set(work, CYCLE);
-    stack.push({ work, needs, obstacle: needs.obstacle, decided: needs.obstacle !== undefined });
+    stack.push({ work, needs, deadlockReason: needs.deadlockReason, decided: needs.deadlockReason !== undefined });
   };
-  const learn = (visit: Visit, obstacle: string | undefined): void => {
-    visit.obstacle = obstacle;
-    visit.decided = visit.needs.any === (obstacle === undefined);
+  const learn = (visit: Visit, deadlockReason: string | undefined): void => {
+    visit.deadlockReason = deadlockReason;
+    visit.decided = visit.needs.any === (deadlockReason === undefined);
   };
   enter(root);
   for (let size = 0; ; size++) {
@@ -57,15 +61,15 @@ export function findObstacle(root: CompositeWork): { obstacle: string | undefine
     const next = visit.decided ? undefined : visit.needs.tasks.next();
     if (next === undefined || next.done) {
       stack.pop();
-      if (stack.length === 0) return { obstacle: visit.obstacle, size, moved: catchUp(known.keys()) };
-      known.set(visit.work, visit.obstacle);
-      learn(stack[stack.length - 1], visit.obstacle);
+      if (stack.length === 0) return { deadlockReason: visit.deadlockReason, size, moved: catchUp(known.keys()) };
+      known.set(visit.work, visit.deadlockReason);
+      learn(stack[stack.length - 1], visit.deadlockReason);
       continue;
     }
     const { work, isStopped } = next.value;
     if (isStopped) learn(visit, undefined);
     else if (work === undefined) learn(visit, NEEDS_EVENT_LOOP);
-    else if (!isComposite(work)) learn(visit, work.obstacle());
+    else if (!isComposite(work)) learn(visit, work.deadlockReason());
     else if (known.has(work)) learn(visit, known.get(work));
     else enter(work);
   }

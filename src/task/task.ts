@@ -14,7 +14,7 @@ export interface Work {
   /** Default: true. */
   hasStarted?(): boolean;
   /** Why the task could never finish while this thread blocks, or `undefined` if it can. Asked throughout a wait. */
-  obstacle(): string | undefined;
+  deadlockReason(): string | undefined;
   /** The task has just been canceled. Work that goes on calls `Task.stopLater`. */
   cancel?(reason: unknown): void;
   /** The task is being polled from synchronous code. */
@@ -124,9 +124,9 @@ export class Task<T> extends PromiseBase<T> {
     if (this.state !== undefined) return true;
     requireBlocking();
     return blockUntil(() => {
-      const obstacle = this.obstacle();
-      if (obstacle === undefined) return this.state !== undefined;
-      throw new DeadlockError(`Blocking on this task would never end: ${obstacle}. Await it instead.`);
+      const deadlockReason = this.deadlockReason();
+      if (deadlockReason === undefined) return this.state !== undefined;
+      throw new DeadlockError(`Blocking on this task would never end: ${deadlockReason}. Await it instead.`);
     }, options);
   }
 
@@ -197,9 +197,9 @@ export class Task<T> extends PromiseBase<T> {
   }
 
   /** @internal See `Work.obstacle`. */
-  obstacle(): string | undefined {
+  deadlockReason(): string | undefined {
     if (this.state !== undefined) return undefined;
-    return this.#work ? this.#work.obstacle() : NEEDS_EVENT_LOOP;
+    return this.#work ? this.#work.deadlockReason() : NEEDS_EVENT_LOOP;
   }
 
   /** @internal Calls `listener` synchronously, even on a blocked thread. It must not throw. Returns its remover. */

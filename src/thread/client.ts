@@ -8,7 +8,7 @@ import { Segment } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
 import { readThrown } from '../wire/thrown-value.js';
 import { Frame, type FrameType, type LinkEnd, type Target } from '../wire/messages.js';
-import { Inbox } from './inbox.js';
+import { PushedCalls } from './pushed-calls.js';
 import type { Run } from './run.js';
 
 export interface ClientEvents {
@@ -23,16 +23,16 @@ export class Client implements FrameHandler {
   readonly nested: boolean;
   readonly queue: QueueReader;
   /** A `Callable`, or a value that only a port can carry. */
-  readonly shares = new Map<number, unknown>();
+  readonly interned = new Map<number, unknown>();
   /** Calls that can hear from the caller. A plain synchronous call is never here. */
   readonly runs = new Map<number, Run>();
-  readonly parcels = new Map<number, unknown[]>();
+  readonly movedValues = new Map<number, unknown[]>();
   readonly ahead = new Map<number, LiveMessage[]>();
   readonly #events: ClientEvents;
 
   constructor(end: LinkEnd, nested: boolean, events: ClientEvents) {
     this.link = openLink(end);
-    this.queue = this.link instanceof MessageLink ? new Inbox(this.link) : new QueueReader();
+    this.queue = this.link instanceof MessageLink ? new PushedCalls(this.link) : new QueueReader();
     this.nested = nested;
     this.#events = events;
   }
@@ -42,8 +42,8 @@ export class Client implements FrameHandler {
   }
 
   /** A share is sent before the call that needs it, but may not have been read yet. */
-  share(id: number): unknown {
-    return this.shares.get(id) ?? (this.poll(), this.shares.get(id));
+  internedValue(id: number): unknown {
+    return this.interned.get(id) ?? (this.poll(), this.interned.get(id));
   }
 
   onFrame(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void {
@@ -58,15 +58,15 @@ export class Client implements FrameHandler {
         return this.runs.get(id)?.cancel(readThrown(input));
       case Frame.Segment:
         return items?.forEach((buffer) => this.queue.add(new Segment(buffer as SharedArrayBuffer)));
-      case Frame.Share:
-        return void this.shares.set(id, items ? items[0] : new Callable(input.value() as Target));
-      case Frame.Unshare:
-        return void this.shares.delete(id);
-      case Frame.Parcel:
-        return void (this.runs.has(id) && this.parcels.set(id, items as unknown[]));
+      case Frame.Interned:
+        return void this.interned.set(id, items ? items[0] : new Callable(input.value() as Target));
+      case Frame.Unintern:
+        return void this.interned.delete(id);
+      case Frame.Moved:
+        return void (this.runs.has(id) && this.movedValues.set(id, items as unknown[]));
       case Frame.Assign: {
-        const [buffer, number, parcel] = items as [SharedArrayBuffer, number, unknown[]?];
-        if (parcel) this.parcels.set(id, parcel);
+        const [buffer, number, moved] = items as [SharedArrayBuffer, number, unknown[]?];
+        if (moved) this.movedValues.set(id, moved);
         return this.#events.onAssigned(this, new Segment(buffer), number);
       }
       default:
@@ -75,11 +75,11 @@ export class Client implements FrameHandler {
   }
 
   /** As the thread exits: gives back what was moved here for calls that have not started. */
-  returnParcels(): void {
-    for (const [id, items] of this.parcels) {
+  returnMovedValues(): void {
+    for (const [id, items] of this.movedValues) {
       try {
         this.link.sendItems(
-          Frame.Parcel,
+          Frame.Moved,
           id,
           items,
           items.filter((item) => item instanceof ArrayBuffer),

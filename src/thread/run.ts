@@ -8,7 +8,7 @@ import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
 import { getPump } from '../transport/pump.js';
-import { CallFlag, Field, SHARES_SHIFT, type Segment } from '../transport/segment.js';
+import { CallFlag, Field, INTERNED_SHIFT, type Segment } from '../transport/segment.js';
 import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
 import { Frame } from '../wire/messages.js';
 import type { Client } from './client.js';
@@ -23,7 +23,7 @@ export const Use = {
 } as const;
 
 export interface RunEvents {
-  readonly place: number;
+  readonly threadIndex: number;
   readonly modules: Modules;
   onUse(from: number, to: number): void;
   /** Something changed outside a poll: a held call may be able to start, or the thread to leave. */
@@ -72,9 +72,9 @@ export class Run implements Conduit, LiveReader {
     let args: unknown[];
     try {
       if (this.isCanceled) return this.#drop();
-      this.#callable ??= this.client.share(segment.field(number, Field.Target)) as Callable | undefined;
+      this.#callable ??= this.client.internedValue(segment.field(number, Field.Target)) as Callable | undefined;
       if (this.#callable?.fn === undefined && !this.#resolve(blocked)) return this.hold();
-      const items = flags < CallFlag.HasParcel ? undefined : this.#collectItems(flags);
+      const items = flags < CallFlag.HasMoved ? undefined : this.#collectItems(flags);
       if (items === null) return this.hold();
       const input = this.open(items);
       if (flags & CallFlag.HasContext) context = input.value() as Context;
@@ -83,7 +83,7 @@ export class Run implements Conduit, LiveReader {
       this.#end(true, error);
       return true;
     }
-    if (!segment.transitionToStarted(number, this.#thread.place)) return this.#drop();
+    if (!segment.transitionToStarted(number, this.#thread.threadIndex)) return this.#drop();
     if (flags & CallFlag.Timed) this.#startedAt = wallClock();
     if (this.session) for (const message of this.client.ahead.get(this.id) ?? []) this.session.deliver(message);
     if (context === undefined && !isContextInUse()) this.#invoke(args);
@@ -148,15 +148,17 @@ export class Run implements Conduit, LiveReader {
   /** Gives `null` while some have yet to arrive. */
   #collectItems(flags: number): unknown[] | null {
     const { client, id } = this;
-    if (flags >> SHARES_SHIFT > 0) {
-      const items = Array.from(this.#segment.shareIds(this.#number), (share) => client.share(share));
+    if (flags >> INTERNED_SHIFT > 0) {
+      const items = Array.from(this.#segment.internedIds(this.#number), (internedValue) =>
+        client.internedValue(internedValue),
+      );
       return items.includes(undefined) ? null : items;
     }
-    const parcel = client.parcels.get(id);
-    if (parcel === undefined && !this.#hasFetched) client.link.sendEmpty(Frame.Fetch, id);
+    const moved = client.movedValues.get(id);
+    if (moved === undefined && !this.#hasFetched) client.link.sendEmpty(Frame.Fetch, id);
     this.#hasFetched = true;
-    client.parcels.delete(id);
-    return parcel ?? null;
+    client.movedValues.delete(id);
+    return moved ?? null;
   }
 
   #invoke(args: unknown[]): void {
@@ -225,7 +227,7 @@ export class Run implements Conduit, LiveReader {
     }
     if (this.#isListed) {
       client.runs.delete(id);
-      client.parcels.delete(id);
+      client.movedValues.delete(id);
       this.#setUse(Use.Nothing);
     }
     this.#thread.onEnded(this);

@@ -1,14 +1,14 @@
 import { captureScope, now, type AsyncScope } from '../platform/index.js';
 import { Modules } from '../target/modules.js';
-import { getPump, type Labour, type Source } from '../transport/pump.js';
-import { Group, type Roster } from '../transport/roster.js';
+import { getPump, type WorkSource, type Source } from '../transport/pump.js';
+import { Group, type SchedulerState } from '../transport/scheduler-state.js';
 import { CallFlag, Field, type Segment } from '../transport/segment.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 import type { Client } from './client.js';
-import { Courtesy } from './courtesy.js';
-import { Helper } from './helper.js';
+import { ClaimBackoff } from './claim-backoff.js';
+import { JoinHelper } from './join-helper.js';
 import { Run, Use, type RunEvents } from './run.js';
-import { Standby } from './standby.js';
+import { IdleState } from './idle-state.js';
 
 /** Which calls the thread may claim. */
 const Reach = { None: 0, Nested: 1, All: 2 } as const;
@@ -29,10 +29,10 @@ export interface RunnerEvents {
 }
 
 /** Claims calls from every caller's queue and runs them. */
-export class Runner implements Source, Labour, RunEvents {
-  readonly place = getPump().place;
+export class Runner implements Source, WorkSource, RunEvents {
+  readonly threadIndex = getPump().threadIndex;
   readonly modules = new Modules();
-  readonly helper: Helper;
+  readonly helper: JoinHelper;
   /** Nested callers come first, so that started work finishes before new work begins. */
   clients: readonly Client[] = [];
   /** Whether it takes calls from the owner. */
@@ -45,10 +45,10 @@ export class Runner implements Source, Labour, RunEvents {
   streams = 0;
   readonly #pump = getPump();
   readonly #settings: ThreadSettings;
-  readonly #roster: Roster;
+  readonly #scheduler: SchedulerState;
   readonly #events: RunnerEvents;
-  readonly #standby: Standby;
-  readonly #courtesy: Courtesy;
+  readonly #idle: IdleState;
+  readonly #backoff: ClaimBackoff;
   /** Calls start from here, so that none inherits the async context of whatever woke the thread. */
   readonly #root: AsyncScope = captureScope();
   /** Claimed calls that wait for a module or a parcel. */
@@ -56,26 +56,26 @@ export class Runner implements Source, Labour, RunEvents {
   /** Canceled calls that may yet cost this thread, and with it any call that it took meanwhile. */
   readonly #inGrace = new Set<Run>();
   /** The nested call from another thread that the roster says this one is running. */
-  #guest: Run | undefined;
+  #foreignRun: Run | undefined;
   #blockedWaits = 0;
   #isStarting = true;
   /** Whose claimed call begins the next batch. */
   #first: Client | undefined;
 
-  constructor(settings: ThreadSettings, roster: Roster, events: RunnerEvents) {
+  constructor(settings: ThreadSettings, scheduler: SchedulerState, events: RunnerEvents) {
     this.#settings = settings;
     this.slots = Math.min(settings.concurrency, settings.recycleCalls);
-    this.#roster = roster;
+    this.#scheduler = scheduler;
     this.#events = events;
-    this.#standby = new Standby(roster, this.place);
-    this.#courtesy = new Courtesy(roster, settings.threads);
-    this.helper = new Helper(roster, this.place, settings.threads, this.modules);
+    this.#idle = new IdleState(scheduler, this.threadIndex);
+    this.#backoff = new ClaimBackoff(scheduler, settings.threads);
+    this.helper = new JoinHelper(scheduler, this.threadIndex, settings.threads, this.modules);
   }
 
   /** `setup` has finished. */
   open(isOpen: boolean): void {
     this.#isStarting = false;
-    this.#roster.leave(Group.Starting, this.place);
+    this.#scheduler.leave(Group.Starting, this.threadIndex);
     this.isOpen = isOpen;
     this.#pump.wake();
   }
@@ -91,18 +91,18 @@ export class Runner implements Source, Labour, RunEvents {
     return true;
   }
 
-  patience(): number {
-    return this.#settings.cores > 1 ? this.#standby.patience() : 0;
+  spinBudgetMs(): number {
+    return this.#settings.cores > 1 ? this.#idle.spinBudgetMs() : 0;
   }
 
   rest(): number {
     this.#events.onRest();
-    return this.#standby.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
+    return this.#idle.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
   }
 
   setBlocked(blocked: boolean): void {
     this.#blockedWaits += blocked ? 1 : -1;
-    this.#standby.enlist(0);
+    this.#idle.advertise(0);
     this.helper.setStuck(false);
   }
 
@@ -123,14 +123,14 @@ export class Runner implements Source, Labour, RunEvents {
   /** Runs one nested call on top of whatever is on the stack, and says whether there was one. */
   help(): boolean {
     if (!this.isNesting) return false;
-    const own = this.clients.find((client) => client.link.peer === this.place) as Client;
+    const own = this.clients.find((client) => client.link.peer === this.threadIndex) as Client;
     own.poll();
     if (this.helper.isOutOfStack()) return this.#refuseOwn(own);
     if (this.#held.length > 0 && this.helper.inFrame(() => this.#root.run(() => this.#retryHeld(true)))) return true;
     const call = this.helper.claimOwn(own);
     const client = call ? own : this.#claim(true);
     this.helper.setStuck(client === undefined && this.#blockedWaits > 0);
-    if (call || this.#blockedWaits === 0) this.#standby.enlist(0);
+    if (call || this.#blockedWaits === 0) this.#idle.advertise(0);
     if (client === undefined) return false;
     const { segment, number } = call ?? client.queue;
     this.helper.inFrame(() => this.#root.run(() => this.start(client, segment, number, true)));
@@ -147,8 +147,8 @@ export class Runner implements Source, Labour, RunEvents {
   onUse(from: number, to: number): void {
     this.slotsUsed += Number(to === Use.Slot) - Number(from === Use.Slot);
     this.streams += Number(to === Use.Stream) - Number(from === Use.Stream);
-    this.#courtesy.setSharing(this.streams > 0 || (this.slotsUsed > 0 && this.#settings.concurrency > 1));
-    if (to === Use.Stream) this.#courtesy.renew();
+    this.#backoff.setSharing(this.streams > 0 || (this.slotsUsed > 0 && this.#settings.concurrency > 1));
+    if (to === Use.Stream) this.#backoff.renew();
     this.#pump.wake();
   }
 
@@ -163,29 +163,29 @@ export class Runner implements Source, Labour, RunEvents {
 
   onEnded(run: Run): void {
     if (run.isCanceled) this.#inGrace.delete(run);
-    if (run === this.#guest) {
-      this.#guest = undefined;
-      this.#roster.clearGuest(this.place);
+    if (run === this.#foreignRun) {
+      this.#foreignRun = undefined;
+      this.#scheduler.clearCaller(this.threadIndex);
     }
     this.#events.onCallEnded();
   }
 
   readonly #runBatch = (): void => {
-    const standby = this.#standby;
-    const batch = standby.isQuick ? QUICK_BATCH : 1;
+    const idle = this.#idle;
+    const batch = idle.isQuick ? QUICK_BATCH : 1;
     const began = now();
     let count = 0;
     for (let client = this.#first; client !== undefined; client = count < batch ? this.#claim(false) : undefined) {
       this.start(client, client.queue.segment, client.queue.number, false);
       count++;
     }
-    standby.isQuick = now() - began < count * QUICK_MS;
+    idle.isQuick = now() - began < count * QUICK_MS;
   };
 
   protected start(client: Client, segment: Segment, number: number, blocked: boolean): void {
     const run = new Run(this, client, segment, number);
-    const caller = client.nested ? client.link.peer : this.place;
-    if (caller !== this.place && this.#roster.noteGuest(this.place, caller)) this.#guest = run;
+    const caller = client.nested ? client.link.peer : this.threadIndex;
+    if (caller !== this.threadIndex && this.#scheduler.noteCaller(this.threadIndex, caller)) this.#foreignRun = run;
     if (!run.attempt(blocked)) this.#held.push(run);
   }
 
@@ -215,37 +215,37 @@ export class Runner implements Source, Labour, RunEvents {
 
   #reach(blocked: boolean): number {
     if (this.isOpen && !blocked && this.slotsUsed < this.slots && this.#inGrace.size === 0) {
-      if (!this.#roster.has(Group.Dismissed, this.place)) return Reach.All;
+      if (!this.#scheduler.has(Group.Dismissed, this.threadIndex)) return Reach.All;
     }
     return this.isNesting ? Reach.Nested : Reach.None;
   }
 
   /** Claims the next call, leaving it in its client's `queue`. Finding none, it goes on standby. */
   #claim(blocked: boolean): Client | undefined {
-    const standby = this.#standby;
+    const idle = this.#idle;
     for (;;) {
       const reach = this.#reach(blocked);
       const client = reach === Reach.None ? undefined : this.#next(reach, blocked);
       if (client === undefined) {
         const group = reach === Reach.All ? this.#idleGroup() : reach === Reach.Nested ? Group.Helping : 0;
-        if (standby.enlist(group)) continue;
-        if (reach === Reach.All) this.#courtesy.renew();
+        if (idle.advertise(group)) continue;
+        if (reach === Reach.All) this.#backoff.renew();
         return undefined;
       }
-      if (this.#courtesy.isSharing && !client.nested && this.#courtesy.holdsBack()) {
+      if (this.#backoff.isSharing && !client.nested && this.#backoff.holdsBack()) {
         // This passes on the baton, if the thread was woken for the call while it was still free.
-        standby.enlist(0);
+        idle.advertise(0);
         return undefined;
       }
       // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
       if (client.poll()) continue;
       if (client.link.isBehind) return undefined;
-      standby.withdraw();
+      idle.withdraw();
       const { segment, number } = client.queue;
-      if (!client.queue.claim(this.place)) continue;
-      if (standby.takeBaton()) {
+      if (!client.queue.claim(this.threadIndex)) continue;
+      if (idle.takeWakeUpDuty()) {
         const waiting = this.#next(Reach.All, false);
-        if (waiting) this.#roster.offer(waiting.nested);
+        if (waiting) this.#scheduler.offer(waiting.nested);
         client.queue.segment = segment;
         client.queue.number = number;
       }
@@ -255,8 +255,8 @@ export class Runner implements Source, Labour, RunEvents {
 
   /** A thread that is about to be ended keeps its nested calls: each that ran elsewhere would cost that thread too. */
   #isDoomed(caller: number): boolean {
-    if (caller === this.place || this.#settings.threads === 1) return false;
-    return this.#roster.has(Group.Dismissed, caller) || this.#roster.hasOrphan(caller);
+    if (caller === this.threadIndex || this.#settings.threads === 1) return false;
+    return this.#scheduler.has(Group.Dismissed, caller) || this.#scheduler.hasOrphan(caller);
   }
 
   /** A call gets only so many tries, so a retried one is held alone: another's crash must not use them up. */
@@ -278,10 +278,10 @@ export class Runner implements Source, Labour, RunEvents {
       const client = clients[index];
       if ((!client.nested && reach !== Reach.All) || !client.queue.peek()) continue;
       // Read after the peek, so that a call made after pause() is never started.
-      if (!client.nested && this.#roster.paused) continue;
+      if (!client.nested && this.#scheduler.paused) continue;
       if (client.nested && this.#isDoomed(client.link.peer)) continue;
       if (this.#held.length > 0 && !blocked && this.#mustWaitForHeld(client)) continue;
-      if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.place)) continue;
+      if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.threadIndex)) continue;
       if (best === undefined || client.queue.priority > best.queue.priority) best = client;
     }
     return best;

@@ -7,19 +7,19 @@ import {
   nextTurn,
   now,
   onExit,
-  onGreeting,
+  onInit,
   redirectOutput,
 } from '../platform/index.js';
 import { registerWaitHandles } from '../sync/index.js';
-import { Board } from '../transport/board.js';
-import { hostSlot, type Host, type NestedCaller } from '../transport/host.js';
+import { ThreadTable } from '../transport/thread-table.js';
+import { threadContextSlot, type ThreadContext, type NestedCaller } from '../transport/thread-context.js';
 import type { Link } from '../transport/link.js';
 import { createLink } from '../transport/links.js';
-import { forwardMail, postOffice } from '../transport/mail.js';
+import { forwardRouted, routingTable } from '../transport/routing.js';
 import { getPump } from '../transport/pump.js';
-import { Group, Roster } from '../transport/roster.js';
+import { Group, SchedulerState } from '../transport/scheduler-state.js';
 import type { Segment } from '../transport/segment.js';
-import { Frame, type FrameType, type Greeting, type LinkEnd, type ThreadSettings } from '../wire/messages.js';
+import { Frame, type FrameType, type InitMessage, type LinkEnd, type ThreadSettings } from '../wire/messages.js';
 import { Client, type ClientEvents } from './client.js';
 import type { Runner, RunnerEvents } from './runner.js';
 
@@ -28,23 +28,23 @@ interface Hooks {
   teardown?(): unknown;
 }
 
-type MakeRunner = (settings: ThreadSettings, roster: Roster, events: RunnerEvents) => Runner;
+type MakeRunner = (settings: ThreadSettings, scheduler: SchedulerState, events: RunnerEvents) => Runner;
 
 /** Makes this thread one of the pool that started it. */
 export function serveCalls(makeRunner: MakeRunner): void {
-  onGreeting((message) => {
-    const greeting = message as Greeting;
-    getPump().join(new Board(greeting.board), greeting.identity);
-    void new PoolThread(greeting, makeRunner).start();
+  onInit((message) => {
+    const init = message as InitMessage;
+    getPump().join(new ThreadTable(init.table), init.identity);
+    void new PoolThread(init, makeRunner).start();
   });
 }
 
 /** A pool thread's life, from `setup` to `teardown`. */
-class PoolThread implements Host, ClientEvents, RunnerEvents {
+class PoolThread implements ThreadContext, ClientEvents, RunnerEvents {
   readonly settings: ThreadSettings;
-  readonly roster: Roster;
+  readonly scheduler: SchedulerState;
   readonly owner: Link;
-  errands = 0;
+  actorCalls = 0;
   readonly #pump = getPump();
   readonly #runner: Runner;
   #nestedCaller: NestedCaller | undefined;
@@ -57,32 +57,32 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   #isWatchingIdle = false;
   #openWorkAtStart = 0;
 
-  constructor(greeting: Greeting, makeRunner: MakeRunner) {
-    this.settings = greeting.settings;
+  constructor(init: InitMessage, makeRunner: MakeRunner) {
+    this.settings = init.settings;
     // Without shared memory the roster is this thread's alone, and nested calls have no other thread to go to.
-    this.roster = new Roster(this.#pump.board, hasSharedMemory ? greeting.roster : undefined);
-    if (!hasSharedMemory) this.roster.threads = this.settings.threads;
-    this.#runner = makeRunner(this.settings, this.roster, this);
-    const owner = new Client(greeting.link, false, this);
+    this.scheduler = new SchedulerState(this.#pump.table, hasSharedMemory ? init.scheduler : undefined);
+    if (!hasSharedMemory) this.scheduler.threads = this.settings.threads;
+    this.#runner = makeRunner(this.settings, this.scheduler, this);
+    const owner = new Client(init.link, false, this);
     this.owner = owner.link;
     this.#runner.clients = [owner];
   }
 
   async start(): Promise<void> {
     // An actor's thread takes no other calls, so `ThreadPool.current` is a default pool there.
-    if (!this.settings.actors) hostSlot().host = this;
-    postOffice().parent = this.owner;
+    if (!this.settings.actors) threadContextSlot().context = this;
+    routingTable().parent = this.owner;
     registerWaitHandles();
     keepAlive(true);
     redirectOutput((stream, chunk) => this.owner.sendValue(Frame.Output, stream === 'stdout' ? 1 : 2, chunk));
     onExit((end) => {
       // In a browser, the code that is running goes on for a while.
       this.#runner.isOpen = false;
-      for (const client of this.#runner.clients) client.returnParcels();
+      for (const client of this.#runner.clients) client.returnMovedValues();
       if ('error' in end) this.owner.sendThrown(Frame.Uncaught, 0, end.error);
       this.owner.sendEmpty(Frame.Exiting, end.exitCode);
     });
-    this.#pump.labour = this.#runner;
+    this.#pump.workSource = this.#runner;
     this.#pump.add(this.#runner);
     const { setup } = this.settings;
     try {
@@ -100,8 +100,8 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
 
   attach(caller: NestedCaller): void {
     this.#nestedCaller = caller;
-    const { place } = this.#pump;
-    const [callerEnd, threadEnd] = createLink(place, place);
+    const { threadIndex } = this.#pump;
+    const [callerEnd, threadEnd] = createLink(threadIndex, threadIndex);
     this.serve(threadEnd);
     caller.connect(callerEnd);
   }
@@ -116,9 +116,9 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
 
   setNesting(nesting: boolean): void {
     this.#runner.isNesting = nesting;
-    if (nesting) this.roster.enter(Group.Nesting, this.#pump.place);
-    else this.roster.leave(Group.Nesting, this.#pump.place);
-    this.owner.ring();
+    if (nesting) this.scheduler.enter(Group.Nesting, this.#pump.threadIndex);
+    else this.scheduler.leave(Group.Nesting, this.#pump.threadIndex);
+    this.owner.wakePeer();
     this.#pump.wake();
   }
 
@@ -139,9 +139,9 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
       this.#isRetiring = true;
       this.#runner.isOpen = false;
       this.#pump.wake();
-    } else if (type === Frame.Dismiss) this.roster.enter(Group.Dismissed, this.#pump.place);
+    } else if (type === Frame.Dismiss) this.scheduler.enter(Group.Dismissed, this.#pump.threadIndex);
     else if (type === Frame.Probe) nextTurn(() => this.owner.sendEmpty(Frame.Probe));
-    else if (type === Frame.Mail) forwardMail(items);
+    else if (type === Frame.Routed) forwardRouted(items);
     else if (type === Frame.Placed) this.#nestedCaller?.onPlaced(id);
     else if (type === Frame.Connect) {
       const [end, isCaller] = items as [LinkEnd, boolean];
@@ -198,19 +198,19 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
   /** A canceled call does not count: the thread may end under it. */
   #hasCalls(): boolean {
     const { clients, isNesting } = this.#runner;
-    const { place } = this.#pump;
+    const { threadIndex } = this.#pump;
     // Nor, once the grace is over, do nested calls made from here: only canceled calls would be left to wait for them.
-    const isDismissed = this.roster.has(Group.Dismissed, place);
+    const isDismissed = this.scheduler.has(Group.Dismissed, threadIndex);
     const counts = ({ link, runs }: Client): boolean =>
-      !(isDismissed && link.peer === place) && [...runs.values()].some((run) => !run.isCanceled);
-    return ((isNesting || this.errands > 0) && !isDismissed) || clients.some(counts);
+      !(isDismissed && link.peer === threadIndex) && [...runs.values()].some((run) => !run.isCanceled);
+    return ((isNesting || this.actorCalls > 0) && !isDismissed) || clients.some(counts);
   }
 
   #leaveIfDone(): void {
     if (this.#stage === 'starting' || this.#stage === 'leaving') return;
     // Canceled calls get their grace, which the owner ends by dismissing the thread.
     const { slotsUsed, streams } = this.#runner;
-    const isDismissed = this.roster.has(Group.Dismissed, this.#pump.place);
+    const isDismissed = this.scheduler.has(Group.Dismissed, this.#pump.threadIndex);
     if (this.#hasCalls() || (slotsUsed + streams > 0 && !isDismissed)) return;
     this.#stage = 'leaving';
     this.owner.sendEmpty(Frame.Leaving);
@@ -229,13 +229,13 @@ class PoolThread implements Host, ClientEvents, RunnerEvents {
 
   serve(end: LinkEnd): void {
     this.#runner.clients = [new Client(end, true, this), ...this.#runner.clients].sort(
-      (a, b) => Number(b.link.peer === this.#pump.place) - Number(a.link.peer === this.#pump.place),
+      (a, b) => Number(b.link.peer === this.#pump.threadIndex) - Number(a.link.peer === this.#pump.threadIndex),
     );
   }
 
   /** The thread in `place` has ended, so nobody waits for the nested calls it made. */
-  #forget(place: number, reason: unknown): void {
-    const client = this.#runner.clients.find(({ nested, link }) => nested && link.peer === place);
+  #forget(threadIndex: number, reason: unknown): void {
+    const client = this.#runner.clients.find(({ nested, link }) => nested && link.peer === threadIndex);
     if (client === undefined) return;
     this.#runner.clients = this.#runner.clients.filter((other) => other !== client);
     for (const run of client.runs.values()) {

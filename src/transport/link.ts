@@ -43,7 +43,7 @@ export abstract class Link {
   /** Sends things that only a port can carry. */
   abstract sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void;
   abstract sendEmpty(type: FrameType, id?: number): void;
-  abstract ring(): void;
+  abstract wakePeer(): void;
   /** Hands over the frames that have arrived, and says whether there were any. Re-entrant. */
   abstract receive(handler: FrameHandler): boolean;
   abstract isPeerGone(): boolean;
@@ -100,7 +100,7 @@ export class RingLink extends Link {
     if (items !== undefined) this.port.post({ items }, encoder.transfers);
     copyWords(encoder, this.#writer.words, at + 2);
     this.#writer.publish(items === undefined ? type : type | POSTED, id, length);
-    this.ring();
+    this.wakePeer();
   }
 
   sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void {
@@ -110,11 +110,11 @@ export class RingLink extends Link {
   sendEmpty(type: FrameType, id = 0): void {
     this.#reserve(0);
     this.#writer.publish(type, id, 0);
-    this.ring();
+    this.wakePeer();
   }
 
-  ring(): void {
-    this.#pump.board.ring(this.peer);
+  wakePeer(): void {
+    this.#pump.table.unpark(this.peer);
   }
 
   receive(handler: FrameHandler): boolean {
@@ -168,7 +168,7 @@ export class RingLink extends Link {
     this.#reserve(0);
     this.port.post(posted, transfers);
     this.#writer.publish(type | POSTED, id, 0);
-    this.ring();
+    this.wakePeer();
   }
 
   #reserve(length: number): number {

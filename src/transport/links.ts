@@ -19,13 +19,13 @@ export function createLink(a: number, b: number): [LinkEnd, LinkEnd] {
 }
 
 /** The same, between this thread and one that it is about to start in `place`. */
-export function createThreadLink(place: number): [LinkEnd, LinkEnd] {
-  return createEnds(getPump().place, place, createThreadChannel(), canBlock);
+export function createThreadLink(threadIndex: number): [LinkEnd, LinkEnd] {
+  return createEnds(getPump().threadIndex, threadIndex, createThreadChannel(), canBlock);
 }
 
 /** The kind of link that this runtime allows. */
 export function openLink(end: LinkEnd): Link {
-  if (end.peer === getPump().place) return new LoopLink(end, end.port as Port);
+  if (end.peer === getPump().threadIndex) return new LoopLink(end, end.port as Port);
   if (!hasSharedMemory) return new MessageLink(end);
   return receivesWhileBlocked ? new RingLink(end) : new PieceLink(end);
 }
@@ -53,7 +53,7 @@ function createLoop(): Port[] {
 
 /** A thread's link to itself, for the nested calls that it runs. It needs no shared memory, and so no bell. */
 class LoopLink extends RingLink {
-  override ring(): void {
+  override wakePeer(): void {
     getPump().wake();
   }
 }

@@ -104,7 +104,7 @@ export class MessageLink extends Link {
   }
 
   /** A message wakes its receiver by itself. */
-  ring(): void {}
+  wakePeer(): void {}
 
   receive(handler: FrameHandler): boolean {
     for (let messages = 0; messages < MOST_MESSAGES_PER_POLL || this.isPeerGone(); messages++) {

@@ -34,7 +34,7 @@ export class PieceLink extends RingLink {
   #handler!: FrameHandler;
   #pieces: Uint8Array[] = [];
   #expectsItems = false;
-  #owesRing = false;
+  #owesWakeUp = false;
   readonly #parked: Parked[] = [];
   readonly #sorter: FrameHandler = { onFrame: (type, id, input) => this.#sort(type, id, input) };
 
@@ -77,9 +77,9 @@ export class PieceLink extends RingLink {
     if (!canBlock) return super.receive(handler) || any;
     this.#handler = handler;
     any = super.receive(this.#sorter) || any;
-    if (this.#owesRing) {
-      this.#owesRing = false;
-      this.ring();
+    if (this.#owesWakeUp) {
+      this.#owesWakeUp = false;
+      this.wakePeer();
     }
     return (this.isBehind && this.#unpark()) || any;
   }
@@ -118,7 +118,7 @@ export class PieceLink extends RingLink {
       return this.#handler.onFrame(type, id, input, undefined);
     }
     this.#pieces.push(input.bytes.slice(input.at, input.end));
-    if (type === Frame.Piece) return void (this.#owesRing = true);
+    if (type === Frame.Piece) return void (this.#owesWakeUp = true);
     const frame = { type, id, bytes: join(this.#pieces.splice(0)), hasItems };
     this.#expectsItems = false;
     if (!mustWait) return this.#deliver(frame, undefined);
@@ -154,7 +154,7 @@ export class PieceLink extends RingLink {
 
 /** What a frame's id names, by one frame that is about it: the queue, a share, a call or a thread. */
 function subjectOf(type: FrameType): FrameType {
-  if (type <= Frame.Unshare) return type === Frame.Segment ? type : Frame.Share;
+  if (type <= Frame.Unintern) return type === Frame.Segment ? type : Frame.Interned;
   return type <= Frame.Timing ? Frame.Live : Frame.Connect;
 }
 

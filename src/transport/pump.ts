@@ -9,7 +9,7 @@ import {
   now,
   perThread,
 } from '../platform/index.js';
-import { Board, placeOf } from './board.js';
+import { ThreadTable, threadIndexOf } from './thread-table.js';
 import { Spinner } from './spinner.js';
 import { Timers } from './timers.js';
 
@@ -20,13 +20,13 @@ export interface Source {
   /** Whether something is awaited, which keeps the process alive. Call `Pump.wake` when this changes. */
   isAwaiting(): boolean;
   /** How long news is worth spinning for, in milliseconds. */
-  patience?(): number;
+  spinBudgetMs?(): number;
   /** Looks for dead threads. Called now and then while this thread cannot get their exit events. */
-  patrol?(): void;
+  checkLiveness?(): void;
 }
 
 /** What a pool thread does besides receiving. */
-export interface Labour {
+export interface WorkSource {
   /** Runs queued calls, from the event loop or from under a blocking wait, and says whether it ran any. */
   work(blocked: boolean): boolean;
   /** This thread has no more reason to spin. Returns the length of a nap to take, or 0 to sleep until rung. */
@@ -37,7 +37,7 @@ export interface Labour {
 
 /** The longest the event loop goes without a turn while news keeps coming. */
 const SLICE_MS = 1;
-const PATROL_MS = 25;
+const LIVENESS_CHECK_MS = 25;
 
 export function requireSharedMemory(feature: string): void {
   if (hasSharedMemory) return;
@@ -61,10 +61,10 @@ let pump: Pump | undefined;
 /** The one place where a thread waits, from the event loop or blocked: it polls its sources, spins, then sleeps. */
 export class Pump {
   readonly timers = new Timers(() => this.wake());
-  board = new Board();
-  identity = this.board.enrol(0);
-  place = placeOf(this.identity);
-  labour: Labour | undefined;
+  table = new ThreadTable();
+  identity = this.table.register(0);
+  threadIndex = threadIndexOf(this.identity);
+  workSource: WorkSource | undefined;
 
   /** Replaced, never changed, as a poll may be walking it. */
   #sources: readonly Source[] = [];
@@ -74,13 +74,13 @@ export class Pump {
   /** Whether a `waitAsync` is outstanding. It cannot be withdrawn, so it is reused. */
   #listening = false;
   #sliceEnd = 0;
-  #nextPatrol = 0;
+  #nextLivenessCheck = 0;
 
   /** A started thread takes the place that its parent enrolled for it. */
-  join(board: Board, identity: number): void {
-    this.board = board;
+  join(table: ThreadTable, identity: number): void {
+    this.table = table;
     this.identity = identity;
-    this.place = placeOf(identity);
+    this.threadIndex = threadIndexOf(identity);
     this.#listening = false;
   }
 
@@ -98,19 +98,19 @@ export class Pump {
   wake(): void {
     if (this.#active) return;
     this.#active = true;
-    this.board.announceAwake(this.place);
+    this.table.cancelPark(this.threadIndex);
     nextTurn(this.#turn);
   }
 
   /** Catches up from synchronous code that does not yield. */
   refresh(): void {
     if (this.#catchUp()) this.wake();
-    this.#patrol(now());
+    this.#checkLiveness(now());
   }
 
   /** Looks for dead threads, for code that waits without serving the sources. */
-  patrol(): void {
-    this.#patrol(now());
+  checkLiveness(): void {
+    this.#checkLiveness(now());
   }
 
   /**
@@ -119,27 +119,29 @@ export class Pump {
    */
   block(isDone: () => boolean, timeoutMs = Infinity, help = true): boolean {
     requireBlocking();
-    const labour = help ? this.labour : undefined;
+    const workSource = help ? this.workSource : undefined;
     const deadline = timeoutMs === Infinity ? Infinity : now() + timeoutMs;
-    const poll = (): boolean => this.#catchUp() || isDone() || (labour !== undefined && labour.work(true));
+    const poll = (): boolean => this.#catchUp() || isDone() || (workSource !== undefined && workSource.work(true));
     // isDone may take what it finds, as a semaphore does, so it is never asked again after a yes.
     let done = false;
     const ask = isDone;
     isDone = (): boolean => (done ||= ask());
-    labour?.setBlocked(true);
+    workSource?.setBlocked(true);
     try {
       this.#catchUp();
       while (!isDone()) {
         const time = now();
-        this.#patrol(time);
+        this.#checkLiveness(time);
         if (time >= deadline) return isDone();
-        if (poll() || this.#spinner.spin(poll, Math.min(this.#patience(), deadline - time), Infinity)) continue;
-        const patrolDue = this.#sources.some((source) => source.patrol) ? this.#nextPatrol : Infinity;
-        this.#doze(poll, Math.min(deadline, patrolDue, this.timers.nextDue) - now());
+        if (poll() || this.#spinner.spin(poll, Math.min(this.#spinBudgetMs(), deadline - time), Infinity)) continue;
+        const livenessCheckDue = this.#sources.some((source) => source.checkLiveness)
+          ? this.#nextLivenessCheck
+          : Infinity;
+        this.#park(poll, Math.min(deadline, livenessCheckDue, this.timers.nextDue) - now());
       }
       return true;
     } finally {
-      labour?.setBlocked(false);
+      workSource?.setBlocked(false);
       // Blocking used up the bell's announcement, which the event loop must make again.
       this.wake();
     }
@@ -148,7 +150,7 @@ export class Pump {
   /** Like `block`, but serves nothing: for a short wait where the sources' callbacks must not run. */
   sleepUntil(isDone: () => boolean, timeoutMs: number): boolean {
     const deadline = now() + timeoutMs;
-    while (!isDone() && now() < deadline) this.#doze(isDone, deadline - now());
+    while (!isDone() && now() < deadline) this.#park(isDone, deadline - now());
     this.wake();
     return isDone();
   }
@@ -168,27 +170,27 @@ export class Pump {
 
   readonly #poll = (): boolean => {
     const received = this.#receive();
-    return (this.labour !== undefined && this.labour.work(false)) || received;
+    return (this.workSource !== undefined && this.workSource.work(false)) || received;
   };
 
-  #patrol(time: number): void {
-    if (time < this.#nextPatrol) return;
-    this.#nextPatrol = time + PATROL_MS;
-    for (const source of this.#sources) source.patrol?.();
+  #checkLiveness(time: number): void {
+    if (time < this.#nextLivenessCheck) return;
+    this.#nextLivenessCheck = time + LIVENESS_CHECK_MS;
+    for (const source of this.#sources) source.checkLiveness?.();
   }
 
-  #patience(): number {
+  #spinBudgetMs(): number {
     // A message cannot arrive during a spin.
     if (!hasSharedMemory) return 0;
     let longest = 0;
-    for (const source of this.#sources) longest = Math.max(longest, source.patience?.() ?? 0);
+    for (const source of this.#sources) longest = Math.max(longest, source.spinBudgetMs?.() ?? 0);
     return longest;
   }
 
-  #doze(poll: () => boolean, timeoutMs: number): void {
-    this.board.announceSleep(this.place);
-    if (!poll()) this.board.sleep(this.place, timeoutMs);
-    this.board.announceAwake(this.place);
+  #park(poll: () => boolean, timeoutMs: number): void {
+    this.table.prepareToPark(this.threadIndex);
+    if (!poll()) this.table.park(this.threadIndex, timeoutMs);
+    this.table.cancelPark(this.threadIndex);
   }
 
   readonly #turn = (): void => {
@@ -197,7 +199,7 @@ export class Pump {
   };
 
   readonly #step = (): void => {
-    if (this.#poll() || this.#spinner.spin(this.#poll, this.#patience(), BURST_MS)) this.#carryOn();
+    if (this.#poll() || this.#spinner.spin(this.#poll, this.#spinBudgetMs(), BURST_MS)) this.#carryOn();
     else if (this.#spinner.isSpinning) nextTurn(this.#turn);
     else this.#sleep();
   };
@@ -212,15 +214,15 @@ export class Pump {
   }
 
   #sleep(): void {
-    const napMs = this.labour?.rest() ?? 0;
+    const napMs = this.workSource?.rest() ?? 0;
     if (napMs > 0) {
-      this.#doze(this.#poll, napMs);
+      this.#park(this.#poll, napMs);
       return nextTurn(this.#turn);
     }
-    this.board.announceSleep(this.place);
+    this.table.prepareToPark(this.threadIndex);
     // A ring that a reused waiter has already answered would be missed without the second check.
-    if (this.#poll() || this.board.wasRung(this.place) || !this.#listen()) {
-      this.board.announceAwake(this.place);
+    if (this.#poll() || this.table.wasUnparked(this.threadIndex) || !this.#listen()) {
+      this.table.cancelPark(this.threadIndex);
       return this.#carryOn();
     }
     this.#active = false;
@@ -230,12 +232,12 @@ export class Pump {
   /** Returns false if the bell rang first. Without shared memory, arriving messages call `wake` instead. */
   #listen(): boolean {
     if (this.#listening || !hasSharedMemory) return true;
-    const rung = this.board.sleepAsync(this.place);
-    void rung?.then(this.#onRung);
-    return (this.#listening = rung !== undefined);
+    const unparked = this.table.parkAsync(this.threadIndex);
+    void unparked?.then(this.#onUnparked);
+    return (this.#listening = unparked !== undefined);
   }
 
-  readonly #onRung = (): void => {
+  readonly #onUnparked = (): void => {
     this.#listening = false;
     this.serve();
   };
@@ -244,7 +246,7 @@ export class Pump {
   readonly serve = (): void => {
     if (this.#active) return;
     this.#active = true;
-    this.board.announceAwake(this.place);
+    this.table.cancelPark(this.threadIndex);
     this.#turn();
   };
 }

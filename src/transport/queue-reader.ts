@@ -79,9 +79,9 @@ export class QueueReader {
   }
 
   /** Claims the call that `peek` found, unless another thread was quicker. */
-  claim(place: number): boolean {
+  claim(threadIndex: number): boolean {
     const { segment, number } = this;
-    if (!segment.transitionToClaimed(number, place)) return false;
+    if (!segment.transitionToClaimed(number, threadIndex)) return false;
     if (!segment.ranked) {
       this.#plain.number = number + 1;
       if ((number & 15) === 15) segment.hint = number + 1;

@@ -1,5 +1,5 @@
 import { copyWords, padded, type Payload } from './ring.js';
-import { CallFlag, Field, LAST_LAP, Phase, phaseIn, placeIn, Segment, SHARES_SHIFT } from './segment.js';
+import { CallFlag, Field, LAST_LAP, Phase, phaseIn, threadIndexIn, Segment, INTERNED_SHIFT } from './segment.js';
 
 const FIRST_SLOT_BITS = 10;
 const MOST_SLOT_BITS = 16;
@@ -8,20 +8,20 @@ const FIRST_DATA_BYTES = 1 << 16;
 const MOST_DATA_BYTES = 1 << 26;
 
 /** The queue's record of a call, kept in the caller's own object. */
-export interface Ticket {
+export interface QueueEntry {
   readonly id: number;
   readonly priority: number;
   /** Where its slot is, until the slot is reused. */
-  shelf: Shelf | undefined;
+  allocator: SegmentAllocator | undefined;
   number: number;
   /** The slot's last state, once it has been reused. */
   finalState: number;
 }
 
 /** A segment, with what only its caller knows: which slots and bytes are in use. */
-export class Shelf {
+export class SegmentAllocator {
   readonly segment: Segment;
-  readonly tickets: (Ticket | undefined)[];
+  readonly entries: (QueueEntry | undefined)[];
   readonly dataBytes: number;
   /** How many tickets point here. */
   held = 0;
@@ -36,7 +36,7 @@ export class Shelf {
 
   constructor(slotBits: number, dataBytes: number, ranked: boolean) {
     this.segment = Segment.create(slotBits, dataBytes, ranked);
-    this.tickets = new Array<Ticket | undefined>(this.segment.slots).fill(undefined);
+    this.entries = new Array<QueueEntry | undefined>(this.segment.slots).fill(undefined);
     this.dataBytes = dataBytes;
     this.#freeStart = this.#dataStart = this.segment.dataStart;
     this.#freeEnd = this.#dataStart + dataBytes;
@@ -56,9 +56,9 @@ export class Shelf {
     return this.#freeStart - size;
   }
 
-  drop(ticket: Ticket): void {
-    this.tickets[ticket.number & (this.segment.slots - 1)] = undefined;
-    ticket.shelf = undefined;
+  drop(entry: QueueEntry): void {
+    this.entries[entry.number & (this.segment.slots - 1)] = undefined;
+    entry.allocator = undefined;
     this.held--;
   }
 
@@ -66,12 +66,12 @@ export class Shelf {
   #reclaim(size: number): void {
     const { segment } = this;
     for (; this.reclaimed < this.next; this.reclaimed++) {
-      const ticket = this.tickets[this.reclaimed & (segment.slots - 1)];
-      if (ticket === undefined) continue;
+      const entry = this.entries[this.reclaimed & (segment.slots - 1)];
+      if (entry === undefined) continue;
       const state = segment.state(this.reclaimed);
       if (phaseIn(state) !== Phase.Started) break;
-      ticket.finalState = state;
-      this.drop(ticket);
+      entry.finalState = state;
+      this.drop(entry);
     }
     const dataEnd = this.#dataStart + this.dataBytes;
     if (this.reclaimed === this.next) {
@@ -88,9 +88,9 @@ export class Shelf {
 /** A caller's side of its queue. When a segment is full it opens another, so every call is in shared memory at once. */
 export class QueueWriter {
   /** Oldest first. A thread that links later needs all of them. */
-  #shelves: Shelf[] = [];
-  #plain: Shelf | undefined;
-  #ranked: Shelf | undefined;
+  #allocators: SegmentAllocator[] = [];
+  #plain: SegmentAllocator | undefined;
+  #ranked: SegmentAllocator | undefined;
   readonly #announce: (segment: Segment) => void;
 
   /** `announce` must tell every linked thread of a new segment. */
@@ -99,67 +99,69 @@ export class QueueWriter {
   }
 
   get segments(): Segment[] {
-    return this.#shelves.map((shelf) => shelf.segment);
+    return this.#allocators.map((allocator) => allocator.segment);
   }
 
   /** Whether `shrink` has memory to give back. */
   get isOversized(): boolean {
-    return this.#shelves.some((shelf) => shelf.dataBytes > 16 * FIRST_DATA_BYTES || shelf.segment.slots > 4096);
+    return this.#allocators.some(
+      (allocator) => allocator.dataBytes > 16 * FIRST_DATA_BYTES || allocator.segment.slots > 4096,
+    );
   }
 
   /** `claimant` is the place of a thread that gets the call directly, or 0. */
   push(
-    ticket: Ticket,
+    entry: QueueEntry,
     target: number,
     flags: number,
     payload: Payload,
-    shareIds: readonly number[] | undefined,
+    internedIds: readonly number[] | undefined,
     claimant: number,
-    ranked = ticket.priority !== 0,
+    ranked = entry.priority !== 0,
   ): void {
-    const sharesAt = padded(payload.length);
-    const size = shareIds === undefined ? sharesAt : sharesAt + padded(shareIds.length * 4);
-    let shelf = ranked ? this.#ranked : this.#plain;
-    let start = shelf === undefined ? -1 : shelf.allocate(size);
-    if (shelf === undefined || start < 0) start = (shelf = this.#open(ranked, size, shelf)).allocate(size);
+    const idsAt = padded(payload.length);
+    const size = internedIds === undefined ? idsAt : idsAt + padded(internedIds.length * 4);
+    let allocator = ranked ? this.#ranked : this.#plain;
+    let start = allocator === undefined ? -1 : allocator.allocate(size);
+    if (allocator === undefined || start < 0) start = (allocator = this.#open(ranked, size, allocator)).allocate(size);
 
-    const { segment } = shelf;
+    const { segment } = allocator;
     const { words } = segment;
-    const number = shelf.next++;
+    const number = allocator.next++;
     const at = segment.slotAt(number);
     copyWords(payload, words, start >> 2);
-    if (shareIds !== undefined) words.set(shareIds, (start + sharesAt) >> 2);
-    if (ranked) segment.setPriority(number, ticket.priority);
-    words[at + Field.Id] = ticket.id;
+    if (internedIds !== undefined) words.set(internedIds, (start + idsAt) >> 2);
+    if (ranked) segment.setPriority(number, entry.priority);
+    words[at + Field.Id] = entry.id;
     words[at + Field.Target] = target;
     words[at + Field.Start] = start;
     words[at + Field.Length] = payload.length;
-    words[at + Field.Flags] = shareIds === undefined ? flags : flags | (shareIds.length << SHARES_SHIFT);
-    shelf.tickets[number & (segment.slots - 1)] = ticket;
-    shelf.held++;
-    ticket.shelf = shelf;
-    ticket.number = number;
+    words[at + Field.Flags] = internedIds === undefined ? flags : flags | (internedIds.length << INTERNED_SHIFT);
+    allocator.entries[number & (segment.slots - 1)] = entry;
+    allocator.held++;
+    entry.allocator = allocator;
+    entry.number = number;
     segment.publish(number, claimant);
   }
 
   /** Queues again a call that was revoked from a dead thread. It keeps its turn: ranked calls go by id. */
-  requeue(ticket: Ticket): void {
-    const { segment } = ticket.shelf as Shelf;
-    const field = (index: number): number => segment.field(ticket.number, index);
+  requeue(entry: QueueEntry): void {
+    const { segment } = entry.allocator as SegmentAllocator;
+    const field = (index: number): number => segment.field(entry.number, index);
     const [target, flags, start, length] = [Field.Target, Field.Flags, Field.Start, Field.Length].map(field);
     const words = segment.words.slice(start >> 2, (start + padded(length)) >> 2);
-    const shareIds = [...segment.shareIds(ticket.number)];
-    this.release(ticket);
-    const retried = (flags & ((1 << SHARES_SHIFT) - 1)) | CallFlag.Retried;
-    this.push(ticket, target, retried, { words, length }, shareIds, 0, true);
+    const internedIds = [...segment.internedIds(entry.number)];
+    this.release(entry);
+    const retried = (flags & ((1 << INTERNED_SHIFT) - 1)) | CallFlag.Retried;
+    this.push(entry, target, retried, { words, length }, internedIds, 0, true);
   }
 
   /** No thread will look at the call's slot again. */
-  release(ticket: Ticket): void {
-    const { shelf } = ticket;
-    if (shelf === undefined) return;
-    shelf.drop(ticket);
-    if (shelf.held === 0 && shelf !== this.#plain && shelf !== this.#ranked) this.#prune();
+  release(entry: QueueEntry): void {
+    const { allocator } = entry;
+    if (allocator === undefined) return;
+    allocator.drop(entry);
+    if (allocator.held === 0 && allocator !== this.#plain && allocator !== this.#ranked) this.#prune();
   }
 
   /** Swaps the segments that a burst left behind for small ones. */
@@ -168,7 +170,7 @@ export class QueueWriter {
     if (this.#ranked) this.#open(true, 0, undefined);
   }
 
-  #open(ranked: boolean, size: number, full: Shelf | undefined): Shelf {
+  #open(ranked: boolean, size: number, full: SegmentAllocator | undefined): SegmentAllocator {
     let slotBits = FIRST_SLOT_BITS;
     let dataBytes = FIRST_DATA_BYTES;
     if (full !== undefined) {
@@ -178,38 +180,40 @@ export class QueueWriter {
       dataBytes = outOfSlots ? 2 * Math.ceil(full.allocated / full.next) * 2 ** slotBits : 4 * full.dataBytes;
     }
     dataBytes = Math.max(Math.min(Math.max(dataBytes, size * 4), MOST_DATA_BYTES), size, FIRST_DATA_BYTES);
-    const shelf = new Shelf(slotBits, padded(dataBytes), ranked);
-    if (ranked) this.#ranked = shelf;
-    else this.#plain = shelf;
-    this.#shelves.push(shelf);
+    const allocator = new SegmentAllocator(slotBits, padded(dataBytes), ranked);
+    if (ranked) this.#ranked = allocator;
+    else this.#plain = allocator;
+    this.#allocators.push(allocator);
     this.#prune();
-    this.#announce(shelf.segment);
-    return shelf;
+    this.#announce(allocator.segment);
+    return allocator;
   }
 
   #prune(): void {
-    this.#shelves = this.#shelves.filter((shelf) => shelf.held > 0 || shelf === this.#plain || shelf === this.#ranked);
+    this.#allocators = this.#allocators.filter(
+      (allocator) => allocator.held > 0 || allocator === this.#plain || allocator === this.#ranked,
+    );
   }
 }
 
-function stateOf(ticket: Ticket): number {
-  return ticket.shelf === undefined ? ticket.finalState : ticket.shelf.segment.state(ticket.number);
+function stateOf(entry: QueueEntry): number {
+  return entry.allocator === undefined ? entry.finalState : entry.allocator.segment.state(entry.number);
 }
 
-export function phaseOf(ticket: Ticket): number {
-  return phaseIn(stateOf(ticket));
+export function phaseOf(entry: QueueEntry): number {
+  return phaseIn(stateOf(entry));
 }
 
 /** The place of the thread that has the call, or 0. */
-export function holderOf(ticket: Ticket): number {
-  return placeIn(stateOf(ticket));
+export function holderOf(entry: QueueEntry): number {
+  return threadIndexIn(stateOf(entry));
 }
 
 /** Stops the call from starting, if it has not. Returns the phase it is left in: Withdrawn, Revoked or Started. */
-export function takeBack(ticket: Ticket): number {
-  const segment = ticket.shelf?.segment;
-  if (segment && !segment.transitionToWithdrawn(ticket.number)) {
-    segment.transitionToRevoked(ticket.number, holderOf(ticket));
+export function takeBack(entry: QueueEntry): number {
+  const segment = entry.allocator?.segment;
+  if (segment && !segment.transitionToWithdrawn(entry.number)) {
+    segment.transitionToRevoked(entry.number, holderOf(entry));
   }
-  return phaseOf(ticket);
+  return phaseOf(entry);
 }

@@ -1,6 +1,6 @@
 import { Decoder } from '../wire/index.js';
 import { allocate, atomics } from './atomics.js';
-import { PLACES } from './board.js';
+import { TABLE_ROWS } from './thread-table.js';
 
 /** Where a call is. Each change is one compare-and-swap of its slot's state word. */
 export const Phase = {
@@ -14,7 +14,7 @@ export const Phase = {
   Started: 4,
 } as const;
 
-export const CallFlag = { HasContext: 1, Timed: 2, Retried: 4, HasParcel: 8 } as const;
+export const CallFlag = { HasContext: 1, Timed: 2, Retried: 4, HasMoved: 8 } as const;
 
 // The header's words.
 const SLOT_BITS = 0;
@@ -26,7 +26,7 @@ const HEADER_WORDS = 32;
 export const Field = { State: 0, Id: 1, Target: 2, Start: 3, Length: 4, Flags: 5, Priority: 6 } as const;
 const SLOT_WORDS = 8;
 /** `Flags` holds, above the flags, how many share ids follow the call's bytes. */
-export const SHARES_SHIFT = 4;
+export const INTERNED_SHIFT = 4;
 
 // A state word is: lap, place, phase. Laps count from 1, so that zeroed memory is lap 0: no call yet.
 const PHASE_BITS = 3;
@@ -96,24 +96,28 @@ export class Segment {
   }
 
   /** One store shows threads the whole call. With a `place`, it is born claimed by that thread. */
-  publish(number: number, place: number): void {
-    atomics.store(this.words, this.slotAt(number), this.#stateOf(number, place ? Phase.Claimed : Phase.Queued, place));
+  publish(number: number, threadIndex: number): void {
+    atomics.store(
+      this.words,
+      this.slotAt(number),
+      this.#stateOf(number, threadIndex ? Phase.Claimed : Phase.Queued, threadIndex),
+    );
   }
 
-  transitionToClaimed(number: number, place: number): boolean {
-    return this.#transition(number, Phase.Queued, 0, Phase.Claimed, place);
+  transitionToClaimed(number: number, threadIndex: number): boolean {
+    return this.#transition(number, Phase.Queued, 0, Phase.Claimed, threadIndex);
   }
 
-  transitionToStarted(number: number, place: number): boolean {
-    return this.#transition(number, Phase.Claimed, place, Phase.Started, place);
+  transitionToStarted(number: number, threadIndex: number): boolean {
+    return this.#transition(number, Phase.Claimed, threadIndex, Phase.Started, threadIndex);
   }
 
   transitionToWithdrawn(number: number): boolean {
     return this.#transition(number, Phase.Queued, 0, Phase.Withdrawn, 0);
   }
 
-  transitionToRevoked(number: number, place: number): boolean {
-    return this.#transition(number, Phase.Claimed, place, Phase.Revoked, place);
+  transitionToRevoked(number: number, threadIndex: number): boolean {
+    return this.#transition(number, Phase.Claimed, threadIndex, Phase.Revoked, threadIndex);
   }
 
   /** A number below which no call is queued. It may lag, or even go back. */
@@ -135,18 +139,18 @@ export class Segment {
   }
 
   /** The ids of the shares that stand for a claimed call's items. */
-  shareIds(number: number): Int32Array<SharedArrayBuffer> {
+  internedIds(number: number): Int32Array<SharedArrayBuffer> {
     const first = ((this.field(number, Field.Start) + this.field(number, Field.Length) + 7) >> 3) * 2;
-    return this.words.subarray(first, first + (this.field(number, Field.Flags) >> SHARES_SHIFT));
+    return this.words.subarray(first, first + (this.field(number, Field.Flags) >> INTERNED_SHIFT));
   }
 
-  #stateOf(number: number, phase: number, place: number): number {
-    return (this.lapOf(number) << LAP_SHIFT) | (place << PHASE_BITS) | phase;
+  #stateOf(number: number, phase: number, threadIndex: number): number {
+    return (this.lapOf(number) << LAP_SHIFT) | (threadIndex << PHASE_BITS) | phase;
   }
 
-  #transition(number: number, from: number, fromPlace: number, to: number, toPlace: number): boolean {
-    const expected = this.#stateOf(number, from, fromPlace);
-    const next = this.#stateOf(number, to, toPlace);
+  #transition(number: number, from: number, fromThread: number, to: number, toThread: number): boolean {
+    const expected = this.#stateOf(number, from, fromThread);
+    const next = this.#stateOf(number, to, toThread);
     return atomics.compareExchange(this.words, this.slotAt(number), expected, next) === expected;
   }
 }
@@ -155,8 +159,8 @@ export function phaseIn(state: number): number {
   return state & ((1 << PHASE_BITS) - 1);
 }
 
-export function placeIn(state: number): number {
-  return (state >> PHASE_BITS) & (PLACES - 1);
+export function threadIndexIn(state: number): number {
+  return (state >> PHASE_BITS) & (TABLE_ROWS - 1);
 }
 
 export function lapIn(state: number): number {

@@ -26,13 +26,13 @@ export class Spinner {
   }
 
   /** Begins a spin of `patienceMs`, or goes on with one, for at most `burstMs`. Returns whether `poll` found news. */
-  spin(poll: () => boolean, patienceMs: number, burstMs: number): boolean {
-    if (patienceMs <= 0 || (this.#until === 0 && this.#skips > 0 && this.#skips--)) {
+  spin(poll: () => boolean, budgetMs: number, burstMs: number): boolean {
+    if (budgetMs <= 0 || (this.#until === 0 && this.#skips > 0 && this.#skips--)) {
       this.#until = 0;
       return false;
     }
     let time = now();
-    const until = (this.#until ||= time + patienceMs);
+    const until = (this.#until ||= time + budgetMs);
     const burstEnd = Math.min(until, time + burstMs);
     do {
       for (let polls = 0; polls < POLLS_PER_CLOCK_READ; polls++) {

@@ -4,10 +4,10 @@ export const Frame = {
   /** New queue segments, oldest first. Items: their buffers. */
   Segment: 2,
   /** Something queued calls refer to by this id: a target, or a value only a port can carry. */
-  Share: 3,
-  Unshare: 4,
+  Interned: 3,
+  Unintern: 4,
   /** What the call moves to its thread, or back from one that exits before starting it. Items: the moved things. */
-  Parcel: 5,
+  Moved: 5,
   /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, any parcel. */
   Assign: 6,
   /** The caller gave up on the call. Value: the reason. */
@@ -21,7 +21,7 @@ export const Frame = {
   /** For one of the call's live arguments. */
   Live: 10,
   /** Between a thread and its owner, for some thread to read. Items: the arguments of `mail`. */
-  Mail: 41,
+  Routed: 41,
 
   // Thread to caller.
   Result: 11,
@@ -87,7 +87,7 @@ export const Frame = {
 
   // Between a courier and an inbox, where there is no shared memory.
   /** A call, for this thread. */
-  Letter: 53,
+  CallMessage: 53,
   Started: 54,
   /** The call has started and awaits something, and the thread has room for another. */
   Yielded: 55,
@@ -144,10 +144,10 @@ export interface LinkEnd {
 }
 
 /** The first message that a thread gets. */
-export interface Greeting {
-  readonly board: ArrayBufferLike;
+export interface InitMessage {
+  readonly table: ArrayBufferLike;
   readonly identity: number;
-  readonly roster: ArrayBufferLike;
+  readonly scheduler: ArrayBufferLike;
   readonly link: LinkEnd;
   readonly settings: ThreadSettings;
 }

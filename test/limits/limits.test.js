@@ -49,13 +49,13 @@ test('more than 512 threads are refused by name', () => {
 });
 
 test('all pools together get 1,022 threads, and a place is free again when its thread has ended', async () => {
-  const { Board } = await tsImport('../../src/transport/board.ts', import.meta.url);
-  const board = new Board();
-  const owner = board.enrol(0);
-  const threads = range(1022).map(() => board.enrol(owner));
-  assert.throws(() => board.enrol(owner), /at most 1022 threads/);
-  board.strike(threads[500]);
-  assert.ok(board.isAlive(board.enrol(owner)));
+  const { ThreadTable } = await tsImport('../../src/transport/thread-table.ts', import.meta.url);
+  const table = new ThreadTable();
+  const owner = table.register(0);
+  const threads = range(1022).map(() => table.register(owner));
+  assert.throws(() => table.register(owner), /at most 1022 threads/);
+  table.deregister(threads[500]);
+  assert.ok(table.isAlive(table.register(owner)));
 });
 
 test('finding the calls that threads have does not walk the queue', async () => {

@@ -76,23 +76,23 @@ describe('whenever a thread dies', () => {
 /** Each is a bug put into the source, the scenario that must find it, and how it must show. A rare one takes hundreds of seeds. */
 const PLANTED = {
   'a lost wake-up: the event loop sleeps without a last look': {
-    edit: ['transport/pump.ts', /this\.#poll\(\) \|\| (?=this\.board\.wasRung)/, ''],
+    edit: ['transport/pump.ts', /this\.#poll\(\) \|\| (?=this\.table\.wasUnparked)/, ''],
     scenario: FLOW,
     symptom: /stall/,
   },
   'a lost wake-up: a blocked thread sleeps without a last look': {
-    edit: ['transport/pump.ts', /if \(!poll\(\)\) (?=this\.board\.sleep)/, ''],
+    edit: ['transport/pump.ts', /if \(!poll\(\)\) (?=this\.table\.park)/, ''],
     scenario: 'a blocked caller gets every result',
     symptom: /stall/,
   },
-  'a lost wake-up: a thread that takes one call of a burst does not pass the baton': {
-    edit: ['thread/standby.ts', /return owed;/, 'return false;'],
+  'a lost wake-up: a thread that takes one call of a burst wakes no other for the rest': {
+    edit: ['thread/idle-state.ts', /return owed;/, 'return false;'],
     scenario: BURST,
     isRare: true,
     symptom: /stall/,
   },
-  'a lost wake-up: the backstop oversleeps': {
-    edit: ['thread/standby.ts', /(?<=const NAP_MS = )[^;]+/, '1000'],
+  'a lost wake-up: the timed poller oversleeps': {
+    edit: ['thread/idle-state.ts', /(?<=const NAP_MS = )[^;]+/, '1000'],
     scenario: BURST,
     isRare: true,
     symptom: /stall/,

@@ -13,7 +13,7 @@ export interface Endpoint {
 /** A worker's own channel may carry its author's messages too, so ours come wrapped. */
 export interface Envelope {
   offthread?: unknown;
-  offthreadGreeting?: unknown;
+  offthreadInit?: unknown;
   offthreadLife?: 'listening' | 'ended';
 }
 

@@ -7,13 +7,13 @@ function tellOwner(life: Envelope['offthreadLife']): void {
 }
 
 /** Asks for the greeting. One that was sent unasked would be lost if the entry awaited something first. */
-export function onGreeting(start: (greeting: unknown) => void): void {
+export function onInit(start: (init: unknown) => void): void {
   if (!canBlock) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   const listen = ({ data }: MessageEvent): void => {
-    const greeting = (data as Envelope | undefined)?.offthreadGreeting;
-    if (greeting === undefined) return;
+    const init = (data as Envelope | undefined)?.offthreadInit;
+    if (init === undefined) return;
     removeEventListener('message', listen);
-    start(greeting);
+    start(init);
   };
   addEventListener('message', listen);
   tellOwner('listening');

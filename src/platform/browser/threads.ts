@@ -41,7 +41,7 @@ export function createThreadChannel(): [object, object] {
 /** Starts a thread and sends it `greeting`, which holds `port`, its end of a thread channel. `onEnd` is called once. */
 export function startThread(
   options: ThreadOptions,
-  greeting: unknown,
+  init: unknown,
   [port]: object[],
   onEnd: (end: ThreadEnd) => void,
 ): NativeThread {
@@ -63,7 +63,7 @@ export function startThread(
     if (life === undefined) return ours.listener?.(event);
     if (life === 'ended') return end();
     clearTimeout(deadline);
-    (ours.worker = worker as Endpoint).postMessage({ offthreadGreeting: greeting });
+    (ours.worker = worker as Endpoint).postMessage({ offthreadInit: init });
     for (const [message, transfers] of ours.held.splice(0)) ours.postMessage(message, transfers);
   });
   // A thread that has been greeted reports its errors itself. A script that does not load gives no message.

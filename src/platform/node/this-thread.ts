@@ -3,7 +3,7 @@ import { builtin } from './builtin.js';
 import { reportLoadedFiles } from './watch.js';
 
 /** Waits for the greeting that `startThread` sent. */
-export function onGreeting(start: (greeting: unknown) => void): void {
+export function onInit(start: (init: unknown) => void): void {
   const { MessagePort, parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
   if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   reportLoadedFiles(parentPort);

@@ -8,7 +8,7 @@ import { relayLoadedFiles } from './watch.js';
 /** Starts a thread that does not keep the process alive, and sends it `greeting`. `onEnd` is called once. */
 export function startThread(
   options: ThreadOptions,
-  greeting: unknown,
+  init: unknown,
   transfers: object[],
   onEnd: (end: ThreadEnd) => void,
 ): NativeThread {
@@ -21,7 +21,7 @@ export function startThread(
   let error: unknown;
   worker.on('error', (thrown) => (error ??= explainEntry(thrown)));
   worker.once('exit', (exitCode) => onEnd({ exitCode, error }));
-  worker.postMessage(greeting, transfers as TransferListItem[]);
+  worker.postMessage(init, transfers as TransferListItem[]);
   worker.unref();
   return {
     id: worker.threadId,

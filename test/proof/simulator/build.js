@@ -23,7 +23,7 @@ const nearWrap = (distance) => `(SIMULATION.plan.seed % 2 ? 2 ** 32 : 2 ** 31) -
 
 /** Small sizes and high counters, so that a dozen calls go through what takes the real ones billions. */
 const SCALED_DOWN = [
-  constant('transport/board.ts', 'PLACES', 32),
+  constant('transport/thread-table.ts', 'TABLE_ROWS', 32),
   constant('transport/link.ts', 'FIRST_RING_BYTES', 512),
   constant('transport/link.ts', 'LARGEST_RING_BYTES', 1024),
   constant('transport/link.ts', 'LONGEST_FRAME_BYTES', 256),
@@ -40,7 +40,7 @@ const SCALED_DOWN = [
   ['sync/gate.ts', /gate\.write\(COUNT, count\);/, `$& gate.write(CLOSINGS, ${nearWrap(1)});`],
   ['pool/call-table.ts', /#lastId = 0/, '#lastId = ID_LIMIT - 4'],
   [
-    'transport/board.ts',
+    'transport/thread-table.ts',
     /this\.#words = new Int32Array\(this\.buffer\);/,
     `$& if (!buffer) { this.#words[0] = ${nearWrap(2)}; this.#words[DEATHS] = ${nearWrap(1)}; }`,
   ],

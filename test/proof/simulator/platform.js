@@ -4,7 +4,7 @@ import { openPort as openRealPort } from '../../../src/platform/node/ports.js';
 
 export * from '../../../src/platform/node.js';
 
-const { life, plan, greeting, spawn } = SIMULATION;
+const { life, plan, init, spawn } = SIMULATION;
 const ignore = () => {};
 
 const slots = new Map();
@@ -27,7 +27,7 @@ export function openPort(native, onArrival) {
 }
 
 export const startThread = (options, message, transfers, onEnd) => spawn(message, transfers, onEnd);
-export const onGreeting = (start) => start(greeting);
+export const onInit = (start) => start(init);
 
 let exitHook = ignore;
 export const onExit = (hook) => void (exitHook = hook);

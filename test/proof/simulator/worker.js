@@ -15,17 +15,17 @@ process.on('uncaughtException', (error) => life.fail(error));
 process.on('unhandledRejection', (error) => life.fail(error));
 
 /** A fresh copy of the library and the scenarios, as a new thread would have. */
-function instantiate(plan, greeting) {
+function instantiate(plan, init) {
   const { id, code } = plan.build;
   if (!compiled.has(id)) compiled.set(id, compileFunction(code, ['module', 'require', 'SIMULATION'], { filename: id }));
   const module = {};
-  compiled.get(id)(module, require, { life, scheduler, plan, greeting, spawn: (...args) => spawn(plan, ...args) });
+  compiled.get(id)(module, require, { life, scheduler, plan, init, spawn: (...args) => spawn(plan, ...args) });
   return module.exports;
 }
 
 let births;
 
-function spawn(plan, greeting, transfers, onEnd) {
+function spawn(plan, init, transfers, onEnd) {
   const free = scheduler.threads.findIndex((_, index) => index > 0 && !life.children.has(index));
   if (free < 0) life.fail(new Error('The simulator has no slot for another thread.'));
   const thread = Object.assign(scheduler.threads[free], { waitsOn: 0, listensOn: 0, wasNotified: 0, killAt: 0 });
@@ -33,7 +33,7 @@ function spawn(plan, greeting, transfers, onEnd) {
   const birth = ++births;
   const parent = life;
   parent.children.set(free, onEnd);
-  inboxes[free].postMessage({ plan, birth, greeting, transfers }, transfers);
+  inboxes[free].postMessage({ plan, birth, init, transfers }, transfers);
   return {
     id: birth,
     terminate() {
@@ -73,9 +73,9 @@ if (slot === 0) {
 
 while (slot > 0) {
   scheduler.awaitBaton();
-  const { plan, birth, greeting, transfers } = receiveMessageOnPort(inboxes[slot]).message;
+  const { plan, birth, init, transfers } = receiveMessageOnPort(inboxes[slot]).message;
   life = new Life(scheduler, plan, birth);
   life.ports.push(...transfers);
-  await life.live(() => instantiate(plan, greeting).serve());
+  await life.live(() => instantiate(plan, init).serve());
   scheduler.retire();
 }

@@ -1,5 +1,5 @@
 import { now } from '../platform/index.js';
-import { Letter, Post } from '../transport/letter.js';
+import { CallMessage, Post } from '../transport/call-message.js';
 import type { Batch, MessageLink, Tap } from '../transport/message-link.js';
 import { QueueReader } from '../transport/queue-reader.js';
 import { Field, type Segment } from '../transport/segment.js';
@@ -18,11 +18,11 @@ interface Pace {
 }
 
 /** Without shared memory: the calls that the owner's courier has sent this thread. See transport/README.md. */
-export class Inbox extends QueueReader implements Tap {
+export class PushedCalls extends QueueReader implements Tap {
   readonly #link: MessageLink;
-  #letters: Letter[] = [];
+  #messages: CallMessage[] = [];
   /** The claimed call that the owner takes to be occupying this thread. */
-  #current: Letter | undefined;
+  #current: CallMessage | undefined;
   #startedAt = 0;
   readonly #paces = new Map<number, Pace>();
   /** After a slow call, until the owner has heard of it: what was sent ahead goes back. */
@@ -44,13 +44,13 @@ export class Inbox extends QueueReader implements Tap {
       this.#time(current, Infinity);
       this.#link.sendEmpty(Frame.Yielded, current.id);
     }
-    if (this.#letters.length === 0) return false;
-    this.segment = this.#letters[0] as unknown as Segment;
+    if (this.#messages.length === 0) return false;
+    this.segment = this.#messages[0] as unknown as Segment;
     return true;
   }
 
   override claim(): boolean {
-    this.#current = this.#letters.shift();
+    this.#current = this.#messages.shift();
     this.#startedAt = now();
     return true;
   }
@@ -61,15 +61,15 @@ export class Inbox extends QueueReader implements Tap {
   }
 
   onReceive(type: FrameType, id: number, input: Batch): boolean {
-    if (type === Frame.Letter) {
-      const letter = new Letter(id, input, this.#onStart);
-      this.#isWary &&= letter.post === Post.Ahead;
+    if (type === Frame.CallMessage) {
+      const message = new CallMessage(id, input, this.#onStart);
+      this.#isWary &&= message.post === Post.Ahead;
       if (this.#isWary || this.#isClosed) this.#link.sendEmpty(Frame.Returned, id);
-      else this.#letters.push(letter);
+      else this.#messages.push(message);
       return true;
     }
-    if (type === Frame.Unshare) this.#paces.delete(id);
-    else if (type === Frame.Cancel) this.#giveBack((letter) => letter.id === id);
+    if (type === Frame.Unintern) this.#paces.delete(id);
+    else if (type === Frame.Cancel) this.#giveBack((message) => message.id === id);
     else if (type === Frame.Retire) this.#close();
     this.#link.flush();
     return false;
@@ -85,17 +85,17 @@ export class Inbox extends QueueReader implements Tap {
     }
   }
 
-  readonly #onStart = (letter: Letter): void => {
-    if (letter.post !== Post.Registered) return;
-    this.#link.sendEmpty(Frame.Started, letter.id);
+  readonly #onStart = (message: CallMessage): void => {
+    if (message.post !== Post.Registered) return;
+    this.#link.sendEmpty(Frame.Started, message.id);
     // Waking the owner may have cost this thread its core, which is no fault of the call's.
     this.#startedAt = now();
   };
 
   /** What this writes goes out ahead of the call's outcome, in the same message. */
-  #time(letter: Letter, ms: number): void {
+  #time(message: CallMessage, ms: number): void {
     this.#current = undefined;
-    const target = letter.field(0, Field.Target);
+    const target = message.field(0, Field.Target);
     let pace = this.#paces.get(target);
     if (pace === undefined) this.#paces.set(target, (pace = { isQuick: false, calls: 0, ms: 0 }));
     pace.ms += ms;
@@ -114,8 +114,8 @@ export class Inbox extends QueueReader implements Tap {
     this.#giveBack(() => true);
   }
 
-  #giveBack(matches: (letter: Letter) => boolean): void {
-    for (const letter of this.#letters) if (matches(letter)) this.#link.write(Frame.Returned, letter.id);
-    this.#letters = this.#letters.filter((letter) => !matches(letter));
+  #giveBack(matches: (message: CallMessage) => boolean): void {
+    for (const message of this.#messages) if (matches(message)) this.#link.write(Frame.Returned, message.id);
+    this.#messages = this.#messages.filter((message) => !matches(message));
   }
 }

@@ -1,15 +1,15 @@
 import { allocate, atomics } from './atomics.js';
-import { PLACES, type Board } from './board.js';
+import { TABLE_ROWS, type ThreadTable } from './thread-table.js';
 
 // Words that are read on every call and seldom written.
 const PAUSED = 0;
 const SPAN = 1;
 const THREADS = 2;
 /** Roles that one thread at a time holds; each word has its holder's place, or 0. */
-export const Role = { Spinner: 3, Backstop: 4 } as const;
+export const Role = { Spinner: 3, Poller: 4 } as const;
 const PROGRESS = 16;
 
-const SET_WORDS = PLACES / 32;
+const SET_WORDS = TABLE_ROWS / 32;
 /** Sets of places, one bit each. */
 export const Group = {
   /** Has nothing to do. */
@@ -30,20 +30,20 @@ export const Group = {
   Sharing: 32 + 7 * SET_WORDS,
 } as const;
 /** A word for each place: the place of another thread whose nested call it is running, 0, or `ORPHAN`. */
-const GUESTS = 32 + 8 * SET_WORDS;
+const CALLERS = 32 + 8 * SET_WORDS;
 const ORPHAN = -1;
-const WORDS = GUESTS + PLACES;
+const WORDS = CALLERS + TABLE_ROWS;
 
 /** What a pool's callers and threads share besides queues: who wants work, and so whom to wake. See README.md. */
-export class Roster {
+export class SchedulerState {
   readonly buffer: ArrayBufferLike;
   readonly #words: Int32Array<ArrayBufferLike>;
-  readonly #board: Board;
+  readonly #table: ThreadTable;
 
-  constructor(board: Board, buffer?: ArrayBufferLike) {
+  constructor(table: ThreadTable, buffer?: ArrayBufferLike) {
     this.buffer = buffer ?? allocate(WORDS * 4);
     this.#words = new Int32Array(this.buffer);
-    this.#board = board;
+    this.#table = table;
   }
 
   get paused(): boolean {
@@ -73,50 +73,50 @@ export class Roster {
   }
 
   /** For the owner, before the thread in `place` starts. */
-  admit(place: number): void {
-    this.leave(Group.Dismissed, place);
-    this.enter(Group.Starting, place);
-    atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (place >> 5) + 1));
+  admit(threadIndex: number): void {
+    this.leave(Group.Dismissed, threadIndex);
+    this.enter(Group.Starting, threadIndex);
+    atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (threadIndex >> 5) + 1));
   }
 
   /** For the owner: wipes a thread's marks. It may have been woken for a call, so every other thread looks. */
-  remove(place: number): void {
+  remove(threadIndex: number): void {
     // Dismissed until the place is admitted again: a thread runs on for a moment after it is terminated.
-    this.enter(Group.Dismissed, place);
-    for (const group of Object.values(Group)) if (group !== Group.Dismissed) this.leave(group, place);
-    for (const role of Object.values(Role)) this.resign(role, place);
-    this.clearGuest(place);
+    this.enter(Group.Dismissed, threadIndex);
+    for (const group of Object.values(Group)) if (group !== Group.Dismissed) this.leave(group, threadIndex);
+    for (const role of Object.values(Role)) this.resign(role, threadIndex);
+    this.clearCaller(threadIndex);
     this.wakeAll();
   }
 
   /** Returns false if the thread in `place` has a guest already. Only the outermost is noted. */
-  noteGuest(place: number, caller: number): boolean {
-    return atomics.compareExchange(this.#words, GUESTS + place, 0, caller) === 0;
+  noteCaller(threadIndex: number, caller: number): boolean {
+    return atomics.compareExchange(this.#words, CALLERS + threadIndex, 0, caller) === 0;
   }
 
-  clearGuest(place: number): void {
-    atomics.store(this.#words, GUESTS + place, 0);
+  clearCaller(threadIndex: number): void {
+    atomics.store(this.#words, CALLERS + threadIndex, 0);
   }
 
   /** For the owner, when `caller` has ended. Returns whether the thread in `place` is running a call of its. */
-  orphanGuest(place: number, caller: number): boolean {
-    return atomics.compareExchange(this.#words, GUESTS + place, caller, ORPHAN) === caller;
+  orphanCall(threadIndex: number, caller: number): boolean {
+    return atomics.compareExchange(this.#words, CALLERS + threadIndex, caller, ORPHAN) === caller;
   }
 
-  hasOrphan(place: number): boolean {
-    return atomics.load(this.#words, GUESTS + place) === ORPHAN;
+  hasOrphan(threadIndex: number): boolean {
+    return atomics.load(this.#words, CALLERS + threadIndex) === ORPHAN;
   }
 
-  enter(group: number, place: number): void {
-    atomics.or(this.#words, group + (place >> 5), 1 << place);
+  enter(group: number, threadIndex: number): void {
+    atomics.or(this.#words, group + (threadIndex >> 5), 1 << threadIndex);
   }
 
-  leave(group: number, place: number): void {
-    atomics.and(this.#words, group + (place >> 5), ~(1 << place));
+  leave(group: number, threadIndex: number): void {
+    atomics.and(this.#words, group + (threadIndex >> 5), ~(1 << threadIndex));
   }
 
-  has(group: number, place: number): boolean {
-    return (atomics.load(this.#words, group + (place >> 5)) & (1 << place)) !== 0;
+  has(group: number, threadIndex: number): boolean {
+    return (atomics.load(this.#words, group + (threadIndex >> 5)) & (1 << threadIndex)) !== 0;
   }
 
   count(group: number): number {
@@ -131,12 +131,12 @@ export class Roster {
     return atomics.load(this.#words, role);
   }
 
-  take(role: number, place: number): boolean {
-    return this.holder(role) === 0 && atomics.compareExchange(this.#words, role, 0, place) === 0;
+  take(role: number, threadIndex: number): boolean {
+    return this.holder(role) === 0 && atomics.compareExchange(this.#words, role, 0, threadIndex) === 0;
   }
 
-  resign(role: number, place: number): void {
-    atomics.compareExchange(this.#words, role, place, 0);
+  resign(role: number, threadIndex: number): void {
+    atomics.compareExchange(this.#words, role, threadIndex, 0);
   }
 
   /** For a caller that has just published a call. Returns whether a free thread will look for it. */
@@ -144,8 +144,8 @@ export class Roster {
     const spinner = this.holder(Role.Spinner);
     if (spinner !== 0) {
       // The spinner takes it, or the backstop does when its nap ends.
-      if (this.holder(Role.Backstop) !== 0) return true;
-      if (this.#summon(Group.Free, spinner)) return true;
+      if (this.holder(Role.Poller) !== 0) return true;
+      if (this.#unpark(Group.Free, spinner)) return true;
     }
     return this.wakeOne(nested);
   }
@@ -167,17 +167,17 @@ export class Roster {
     for (let word = 0; word < span; word++) {
       for (let bits = atomics.load(this.#words, group + word); bits !== 0; bits &= bits - 1) {
         // Lowest place first, which leaves the same threads idle long enough to retire.
-        if (this.#summon(group, word * 32 + 31 - Math.clz32(bits & -bits)) && !all) return true;
+        if (this.#unpark(group, word * 32 + 31 - Math.clz32(bits & -bits)) && !all) return true;
       }
     }
     return false;
   }
 
   /** Whoever clears a thread's bit rings its bell, so two calls never count on one thread. */
-  #summon(group: number, place: number): boolean {
-    const bit = 1 << place;
-    if ((atomics.and(this.#words, group + (place >> 5), ~bit) & bit) === 0) return false;
-    this.#board.ring(place);
+  #unpark(group: number, threadIndex: number): boolean {
+    const bit = 1 << threadIndex;
+    if ((atomics.and(this.#words, group + (threadIndex >> 5), ~bit) & bit) === 0) return false;
+    this.#table.unpark(threadIndex);
     return true;
   }
 }

@@ -3,34 +3,42 @@ import { hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
 import type { Call } from '../pool/call.js';
 import { Dispatcher } from '../pool/dispatcher.js';
 import { configurePool } from '../pool/options.js';
-import { hostSlot } from '../transport/host.js';
+import { threadContextSlot } from '../transport/thread-context.js';
 import type { Link } from '../transport/link.js';
 import { createLink, openLink } from '../transport/links.js';
-import { mail, postOffice } from '../transport/mail.js';
+import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump, requireSharedMemory, type Source } from '../transport/pump.js';
 import { holderOf } from '../transport/queue-writer.js';
-import { Roster } from '../transport/roster.js';
+import { SchedulerState } from '../transport/scheduler-state.js';
 import type { Segment } from '../transport/segment.js';
 import type { LinkEnd } from '../wire/messages.js';
 import { Forwarder } from './forwarder.js';
 import { Load } from './load.js';
-import { actorSlot, closedError, Topic, type Address, type GuestLetter, type Route, type Station } from './protocol.js';
+import {
+  actorSlot,
+  closedError,
+  Topic,
+  type Address,
+  type ClientMessage,
+  type Route,
+  type ShardThread,
+} from './protocol.js';
 
 /** The owner hears of a lull only if it lasts this long, so that a run of calls costs two letters. */
 const LULL_MS = 2;
 
 /** The way to a system from this thread. */
 export function routeTo(address: Address): Route {
-  return actorSlot().routes.get(address.id) ?? new Guest(address);
+  return actorSlot().routes.get(address.id) ?? new SystemClient(address);
 }
 
 /** A system on a thread that does not own it. The owner links it to each shard, and then calls go straight there. */
-class Guest implements Route, Source {
+class SystemClient implements Route, Source {
   readonly address: Address;
   isRefusing = false;
   readonly #pump = getPump();
   /** Sparse: a shard is made on first use. */
-  readonly #shards: GuestShard[] = [];
+  readonly #shards: ClientShard[] = [];
   #isBusy = false;
   #isLulled = false;
 
@@ -39,11 +47,11 @@ class Guest implements Route, Source {
     // Its owner would have found it, so it has been closed.
     this.isRefusing = address.owner === this.#pump.identity;
     if (!this.isRefusing) actorSlot().routes.set(address.id, this);
-    postOffice().readers.set(Topic.Guest, readLetter);
+    routingTable().readers.set(Topic.Client, readMessage);
   }
 
-  shard(index: number): GuestShard {
-    return (this.#shards[index] ??= new GuestShard(this, index));
+  shard(index: number): ClientShard {
+    return (this.#shards[index] ??= new ClientShard(this, index));
   }
 
   threadOf(index: number): number {
@@ -51,18 +59,18 @@ class Guest implements Route, Source {
   }
 
   tell(news: object): void {
-    mail(this.address.owner, Topic.Owner, { system: this.address.id, from: this.#pump.identity, ...news });
+    sendRouted(this.address.owner, Topic.Owner, { system: this.address.id, from: this.#pump.identity, ...news });
   }
 
-  onLetter(letter: GuestLetter): void {
-    if ('shard' in letter) this.shard(letter.shard).onLetter(letter);
-    else if (letter.kind === 'closed') this.#close(closedError());
+  onMessage(message: ClientMessage): void {
+    if ('shard' in message) this.shard(message.shard).onMessage(message);
+    else if (message.kind === 'closed') this.#close(closedError());
     // Accepted calls are finished, and may need to call other actors.
-    else if (actorSlot().station?.address.id !== this.address.id) this.isRefusing = true;
+    else if (actorSlot().shardThread?.address.id !== this.address.id) this.isRefusing = true;
   }
 
   poll(): boolean {
-    if (!hasSharedMemory || this.#pump.board.isAlive(this.address.owner)) return false;
+    if (!hasSharedMemory || this.#pump.table.isAlive(this.address.owner)) return false;
     this.#close(new ThreadCrashedError('The thread that made the actor system has ended, and its actors with it.'));
     return true;
   }
@@ -86,8 +94,8 @@ class Guest implements Route, Source {
 
   #setBusy(isBusy: boolean): void {
     this.#isBusy = isBusy;
-    const { host } = hostSlot();
-    if (host) host.errands += isBusy ? 1 : -1;
+    const { context } = threadContextSlot();
+    if (context) context.actorCalls += isBusy ? 1 : -1;
     if (isBusy) this.#pump.add(this);
     this.#pump.wake();
     this.tell({ kind: 'busy', isBusy });
@@ -103,40 +111,40 @@ class Guest implements Route, Source {
 }
 
 /** A guest's calls to one shard. */
-class GuestShard extends Dispatcher {
+class ClientShard extends Dispatcher {
   readonly load: Load = new Load(this);
   thread = 0;
-  readonly #guest: Guest;
+  readonly #client: SystemClient;
   readonly #index: number;
   /** Set if the shard's thread is this one. */
-  readonly #station: Station | undefined;
+  readonly #shardThread: ShardThread | undefined;
   readonly #forwarder: Forwarder | undefined;
   #link: Link | undefined;
   #hasAsked = false;
 
-  constructor(guest: Guest, index: number) {
+  constructor(client: SystemClient, index: number) {
     // The roster is a blank: there is only one thread to wake.
     super(
-      configurePool({ threads: 1, concurrency: Infinity, grace: guest.address.grace }).settings,
-      new Roster(getPump().board),
+      configurePool({ threads: 1, concurrency: Infinity, grace: client.address.grace }).settings,
+      new SchedulerState(getPump().table),
     );
-    this.#guest = guest;
+    this.#client = client;
     this.#index = index;
-    const { station } = actorSlot();
-    if (station?.address.id === guest.address.id && station.shard === index) this.#station = station;
+    const { shardThread } = actorSlot();
+    if (shardThread?.address.id === client.address.id && shardThread.shard === index) this.#shardThread = shardThread;
     else if (!hasSharedMemory) this.#forwarder = new Forwarder(this);
   }
 
-  onLetter(letter: Extract<GuestLetter, { shard: number }>): void {
-    if (letter.kind === 'link') return this.#connect(letter.end, letter.thread);
-    const error = (): Error => new ThreadCrashedError(letter.message, { cause: new Error(letter.cause) });
-    if (letter.kind === 'unstartable') {
+  onMessage(message: Extract<ClientMessage, { shard: number }>): void {
+    if (message.kind === 'link') return this.#connect(message.end, message.thread);
+    const error = (): Error => new ThreadCrashedError(message.message, { cause: new Error(message.cause) });
+    if (message.kind === 'unstartable') {
       this.#hasAsked = false;
       return this.failQueued(error);
     }
     this.#forwarder?.disconnect();
-    this.recover(letter.place, error, letter.gone);
-    if (!letter.gone) return;
+    this.recover(message.threadIndex, error, message.gone);
+    if (!message.gone) return;
     this.#link = undefined;
     this.#hasAsked = false;
     this.thread = 0;
@@ -154,25 +162,25 @@ class GuestShard extends Dispatcher {
     this.#link?.close();
   }
 
-  onOverdue(place: number): void {
+  onOverdue(threadIndex: number): void {
     this.load.onOverdue();
-    this.#guest.tell({ kind: 'overdue', shard: this.#index, place });
+    this.#client.tell({ kind: 'overdue', shard: this.#index, threadIndex });
   }
 
-  obstacle(call: Call): string | undefined {
+  deadlockReason(call: Call): string | undefined {
     if (!receivesWhileBlocked && this.#link === undefined) {
       throw new NotSupportedError("A browser links no blocked thread to an actor's. Await a call to that actor first.");
     }
-    if (holderOf(call) !== this.pump.place) return undefined;
+    if (holderOf(call) !== this.pump.threadIndex) return undefined;
     // A call that this thread ran to its end has its answer in the link. Any other needs the thread back.
     this.poll();
-    if (call.task === undefined || this.#station?.hasWork) return undefined;
+    if (call.task === undefined || this.#shardThread?.hasWork) return undefined;
     return 'its actor is on the blocked thread, and is busy or asynchronous';
   }
 
   /** Polling is waiting too, and the actor may be on this very thread. */
   onPoll(): void {
-    if (this.#station) this.pump.labour?.work(true);
+    if (this.#shardThread) this.pump.workSource?.work(true);
   }
 
   override isAwaiting(): boolean {
@@ -181,24 +189,24 @@ class GuestShard extends Dispatcher {
 
   override onCountChange(): void {
     super.onCountChange();
-    if (this.load.isEmpty) this.#guest.onShardIdle();
-    else this.#guest.onCall();
+    if (this.load.isEmpty) this.#client.onShardIdle();
+    else this.#client.onCall();
   }
 
   protected requireOpen(): void {
-    if (this.#guest.isRefusing) throw closedError();
-    const { board, identity } = this.pump;
-    if (!hasSharedMemory && board.parentOf(identity) !== this.#guest.address.owner) {
+    if (this.#client.isRefusing) throw closedError();
+    const { table, identity } = this.pump;
+    if (!hasSharedMemory && table.parentOf(identity) !== this.#client.address.owner) {
       requireSharedMemory("Calling an actor from a thread that its system's owner did not start");
     }
-    this.load.requireRoom(this.#guest.address.maxPending);
+    this.load.requireRoom(this.#client.address.maxPending);
   }
 
   protected onQueued(): void {
-    this.#guest.onCall();
+    this.#client.onCall();
     if (!this.#hasAsked) this.#ask();
     this.#forwarder?.flush();
-    this.#link?.ring();
+    this.#link?.wakePeer();
   }
 
   protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
@@ -213,10 +221,10 @@ class GuestShard extends Dispatcher {
   #ask(): void {
     this.#hasAsked = true;
     this.pump.add(this);
-    if (this.#station === undefined) return this.#guest.tell({ kind: 'link', shard: this.#index });
-    const { place, identity } = this.pump;
-    const [end, threadEnd] = createLink(place, place);
-    this.#station.serve(threadEnd);
+    if (this.#shardThread === undefined) return this.#client.tell({ kind: 'link', shard: this.#index });
+    const { threadIndex, identity } = this.pump;
+    const [end, threadEnd] = createLink(threadIndex, threadIndex);
+    this.#shardThread.serve(threadEnd);
     this.#connect(end, identity);
   }
 
@@ -227,6 +235,6 @@ class GuestShard extends Dispatcher {
   }
 }
 
-function readLetter(letter: GuestLetter): void {
-  (actorSlot().routes.get(letter.system) as Guest | undefined)?.onLetter(letter);
+function readMessage(message: ClientMessage): void {
+  (actorSlot().routes.get(message.system) as SystemClient | undefined)?.onMessage(message);
 }

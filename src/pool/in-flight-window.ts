@@ -1,4 +1,4 @@
-import { Post, writeLetter } from '../transport/letter.js';
+import { Post, writeCallMessage } from '../transport/call-message.js';
 import type { MessageLink, Tap } from '../transport/message-link.js';
 import type { Segment } from '../transport/segment.js';
 import { Frame, isOutcome, type FrameType } from '../wire/messages.js';
@@ -8,7 +8,7 @@ import type { Call } from './call.js';
 const DEPTH = 64;
 
 /** Without shared memory: what the courier knows of one thread. */
-export class Lane implements Tap {
+export class InFlightWindow implements Tap {
   readonly link: MessageLink;
   /** Calls that occupy the thread or wait on it, oldest first. Only the first can have started. */
   readonly sent: Call[] = [];
@@ -49,7 +49,7 @@ export class Lane implements Tap {
     if (!isAhead) this.#isQuiet = this.#isQuick(call);
     this.#isHalted &&= isAhead;
     this.#isFilling = true;
-    writeLetter(this.link, segment, number, isAhead ? Post.Ahead : this.#isQuiet ? Post.Quick : Post.Registered);
+    writeCallMessage(this.link, segment, number, isAhead ? Post.Ahead : this.#isQuiet ? Post.Quick : Post.Registered);
   }
 
   flush(): void {
@@ -89,16 +89,16 @@ export class Lane implements Tap {
   }
 
   onSend(type: FrameType, id: number): void {
-    if (type === Frame.Unshare) this.#quickTargets.delete(id);
+    if (type === Frame.Unintern) this.#quickTargets.delete(id);
   }
 
   markStarted(call: Call | undefined): void {
-    call?.shelf?.segment.transitionToStarted(call.number, this.link.peer);
+    call?.allocator?.segment.transitionToStarted(call.number, this.link.peer);
   }
 
   /** A call with live arguments, a limit or a parcel needs to know when it has started. */
   #isQuick({ target, extras }: Call): boolean {
-    if (extras && (extras.session || extras.timer || extras.unlisten || extras.parcel)) return false;
+    if (extras && (extras.session || extras.timer || extras.unlisten || extras.moved)) return false;
     return this.#quickTargets.has(target.id);
   }
 

@@ -1,27 +1,27 @@
 import { ClosedError } from '../errors.js';
 import type { Call } from '../pool/call.js';
-import { mail, postOffice } from '../transport/mail.js';
+import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump, type Source } from '../transport/pump.js';
 import type { Timer } from '../transport/timers.js';
 import { Shard, type ShardEvents } from './shard.js';
 import type { ShardConfig } from './options.js';
-import { actorSlot, Topic, type Address, type GuestNews, type OwnerLetter, type Route } from './protocol.js';
+import { actorSlot, Topic, type Address, type ClientNews, type OwnerMessage, type Route } from './protocol.js';
 
 /** A `deactivate` may call an actor that has been deactivated already. After this many rounds, such a call faults. */
 const MOST_ROUNDS = 8;
 /** How long a generator may go unread, and a thread may take to leave, once the system is closing. */
-const PATIENCE_MS = 1000;
+const CLOSE_WAIT_MS = 1000;
 const UNREAD = 'The actor system was closed while this generator was not being read.';
 
 /** A system on the thread that made it. It starts the shards, links guests to them, and closes them. */
-export class Home implements Route, ShardEvents, Source {
+export class SystemOwner implements Route, ShardEvents, Source {
   readonly address: Address;
   isClosing = false;
   readonly #pump = getPump();
   readonly #config: ShardConfig;
   /** Sparse: a shard is made on first use. */
   readonly #shards: Shard[] = [];
-  readonly #guests = new Set<number>();
+  readonly #clients = new Set<number>();
   /** Guests with calls pending. */
   readonly #busy = new Set<number>();
   readonly #timers: Timer[] = [];
@@ -35,7 +35,7 @@ export class Home implements Route, ShardEvents, Source {
     this.#config = config;
     this.address = config.settings.actors.address;
     actorSlot().routes.set(this.address.id, this);
-    postOffice().readers.set(Topic.Owner, readLetter);
+    routingTable().readers.set(Topic.Owner, readMessage);
   }
 
   shard(index: number): Shard {
@@ -43,25 +43,25 @@ export class Home implements Route, ShardEvents, Source {
   }
 
   threadOf(index: number): number {
-    return this.shard(index).member?.identity ?? 0;
+    return this.shard(index).handle?.identity ?? 0;
   }
 
-  tell(guest: number, news: GuestNews, transfers?: object[]): void {
-    mail(guest, Topic.Guest, { system: this.address.id, ...news }, transfers);
+  tell(client: number, news: ClientNews, transfers?: object[]): void {
+    sendRouted(client, Topic.Client, { system: this.address.id, ...news }, transfers);
   }
 
-  onLetter(letter: OwnerLetter): void {
-    const { from } = letter;
+  onMessage(message: OwnerMessage): void {
+    const { from } = message;
     if (this.#isShut) return this.tell(from, { kind: 'closed' });
     // First, as the sender may have the place of a guest that has ended.
     this.#forgetEnded();
-    if (!this.#pump.board.isAlive(from)) return;
-    if (this.isClosing && !this.#guests.has(from)) this.tell(from, { kind: 'closing' });
-    this.#guests.add(from);
+    if (!this.#pump.table.isAlive(from)) return;
+    if (this.isClosing && !this.#clients.has(from)) this.tell(from, { kind: 'closing' });
+    this.#clients.add(from);
     this.#pump.add(this);
-    if (letter.kind === 'link') this.shard(letter.shard).admit(from);
-    else if (letter.kind === 'overdue') this.shard(letter.shard).onOverdue(letter.place);
-    else if (letter.isBusy) this.#busy.add(from);
+    if (message.kind === 'link') this.shard(message.shard).admit(from);
+    else if (message.kind === 'overdue') this.shard(message.shard).onOverdue(message.threadIndex);
+    else if (message.isBusy) this.#busy.add(from);
     else this.#busy.delete(from);
   }
 
@@ -86,7 +86,7 @@ export class Home implements Route, ShardEvents, Source {
 
   async #close(): Promise<void> {
     this.isClosing = true;
-    for (const guest of this.#guests) this.tell(guest, { kind: 'closing' });
+    for (const client of this.#clients) this.tell(client, { kind: 'closing' });
     this.#pump.add(this);
     this.#after(0, () => this.#endUnreadStreams(new Map()));
     const failures: unknown[] = [];
@@ -99,7 +99,7 @@ export class Home implements Route, ShardEvents, Source {
     }
     await this.#idle();
     this.#shut();
-    await Promise.all(this.#shards.flatMap((shard) => shard.close(PATIENCE_MS)));
+    await Promise.all(this.#shards.flatMap((shard) => shard.close(CLOSE_WAIT_MS)));
     for (const timer of this.#timers) this.#pump.timers.cancel(timer);
     this.#pump.remove(this);
     actorSlot().routes.delete(this.address.id);
@@ -127,7 +127,7 @@ export class Home implements Route, ShardEvents, Source {
   }
 
   #shut(): void {
-    if (!this.#isShut) for (const guest of this.#guests) this.tell(guest, { kind: 'closed' });
+    if (!this.#isShut) for (const client of this.#clients) this.tell(client, { kind: 'closed' });
     this.#isShut = true;
     this.#busy.clear();
     this.#pump.wake();
@@ -154,7 +154,7 @@ export class Home implements Route, ShardEvents, Source {
       else if (stream.reads === (before.get(call) ?? 0)) call.cancel(new ClosedError(UNREAD));
       reads.set(call, stream.reads);
     }
-    this.#after(PATIENCE_MS, () => this.#endUnreadStreams(reads));
+    this.#after(CLOSE_WAIT_MS, () => this.#endUnreadStreams(reads));
   }
 
   #calls(): Call[] {
@@ -162,14 +162,14 @@ export class Home implements Route, ShardEvents, Source {
   }
 
   #forgetEnded(): void {
-    const { board } = this.#pump;
-    if (board.deaths === this.#deaths) return;
-    this.#deaths = board.deaths;
-    for (const guest of this.#guests) {
-      if (board.isAlive(guest)) continue;
-      this.#guests.delete(guest);
-      this.#busy.delete(guest);
-      this.#shards.forEach((shard) => shard.forget(guest));
+    const { table } = this.#pump;
+    if (table.deaths === this.#deaths) return;
+    this.#deaths = table.deaths;
+    for (const client of this.#clients) {
+      if (table.isAlive(client)) continue;
+      this.#clients.delete(client);
+      this.#busy.delete(client);
+      this.#shards.forEach((shard) => shard.forget(client));
     }
   }
 
@@ -178,8 +178,8 @@ export class Home implements Route, ShardEvents, Source {
   }
 }
 
-function readLetter(letter: OwnerLetter): void {
-  const route = actorSlot().routes.get(letter.system) as Partial<Home> | undefined;
-  if (route?.onLetter) route.onLetter(letter);
-  else mail(letter.from, Topic.Guest, { system: letter.system, kind: 'closed' });
+function readMessage(message: OwnerMessage): void {
+  const route = actorSlot().routes.get(message.system) as Partial<SystemOwner> | undefined;
+  if (route?.onMessage) route.onMessage(message);
+  else sendRouted(message.from, Topic.Client, { system: message.system, kind: 'closed' });
 }

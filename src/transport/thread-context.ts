@@ -1,25 +1,25 @@
 import { perThread } from '../platform/index.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 import type { Link } from './link.js';
-import type { Roster } from './roster.js';
+import type { SchedulerState } from './scheduler-state.js';
 import type { Segment } from './segment.js';
 
 /** A pool thread's own caller, for nested calls. */
 export interface NestedCaller {
   connect(end: LinkEnd): void;
   /** The oldest link on offer has gone to the thread in `place`, or with 0 to none. */
-  onPlaced(place: number): void;
+  onPlaced(threadIndex: number): void;
   /** The thread in `place` runs nothing more; `gone` once it has really ended. */
-  disconnect(place: number, error: unknown, gone: boolean): void;
+  disconnect(threadIndex: number, error: unknown, gone: boolean): void;
 }
 
 /** What a pool thread offers to the calls it runs. It is how pool/ and thread/ meet without importing each other. */
-export interface Host {
+export interface ThreadContext {
   readonly settings: ThreadSettings;
-  readonly roster: Roster;
+  readonly scheduler: SchedulerState;
   readonly owner: Link;
   /** While it is above 0, calls from here to actors are pending, and the thread does not retire. */
-  errands: number;
+  actorCalls: number;
   /** Links `caller` to this thread. */
   attach(caller: NestedCaller): void;
   pollOwner(): void;
@@ -34,6 +34,6 @@ export interface Host {
 }
 
 /** `host` is set on pool threads only. */
-export function hostSlot(): { host?: Host } {
+export function threadContextSlot(): { context?: ThreadContext } {
   return perThread('host', () => ({}));
 }

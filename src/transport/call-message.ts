@@ -1,7 +1,7 @@
 import { Frame } from '../wire/messages.js';
 import type { Batch, MessageLink } from './message-link.js';
 import { padded } from './ring.js';
-import { Field, SHARES_SHIFT, type Segment } from './segment.js';
+import { Field, INTERNED_SHIFT, type Segment } from './segment.js';
 
 /** How a letter was sent. */
 export const Post = {
@@ -17,12 +17,12 @@ export const Post = {
 const HEADER_WORDS = 4;
 
 /** Copies a call from the caller's queue into the link's next message. */
-export function writeLetter(link: MessageLink, segment: Segment, number: number, post: number): void {
+export function writeCallMessage(link: MessageLink, segment: Segment, number: number, post: number): void {
   const flags = segment.field(number, Field.Flags);
   const length = segment.field(number, Field.Length);
   const from = segment.field(number, Field.Start) >> 2;
-  const count = (padded(length) >> 2) + (flags >> SHARES_SHIFT);
-  const at = link.write(Frame.Letter, segment.field(number, Field.Id), (HEADER_WORDS + count) * 4);
+  const count = (padded(length) >> 2) + (flags >> INTERNED_SHIFT);
+  const at = link.write(Frame.CallMessage, segment.field(number, Field.Id), (HEADER_WORDS + count) * 4);
   const { words } = link;
   words[at] = segment.field(number, Field.Target);
   words[at + 1] = flags;
@@ -32,15 +32,15 @@ export function writeLetter(link: MessageLink, segment: Segment, number: number,
 }
 
 /** A call that came by message. To the thread it looks like a segment with one slot. */
-export class Letter implements Pick<Segment, 'field' | 'open' | 'shareIds' | 'transitionToStarted'> {
+export class CallMessage implements Pick<Segment, 'field' | 'open' | 'internedIds' | 'transitionToStarted'> {
   readonly id: number;
   readonly post: number;
   hasStarted = false;
   readonly #input: Batch;
   readonly #at: number;
-  readonly #onStart: (letter: Letter) => void;
+  readonly #onStart: (message: CallMessage) => void;
 
-  constructor(id: number, input: Batch, onStart: (letter: Letter) => void) {
+  constructor(id: number, input: Batch, onStart: (message: CallMessage) => void) {
     this.id = id;
     this.#input = input;
     this.#at = input.at >> 2;
@@ -59,9 +59,9 @@ export class Letter implements Pick<Segment, 'field' | 'open' | 'shareIds' | 'tr
     return this.#input;
   }
 
-  shareIds(): Int32Array<SharedArrayBuffer> {
+  internedIds(): Int32Array<SharedArrayBuffer> {
     const first = this.#at + HEADER_WORDS + (padded(this.field(0, Field.Length)) >> 2);
-    const count = this.field(0, Field.Flags) >> SHARES_SHIFT;
+    const count = this.field(0, Field.Flags) >> INTERNED_SHIFT;
     return this.#input.words.subarray(first, first + count) as Int32Array<SharedArrayBuffer>;
   }
 

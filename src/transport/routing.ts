@@ -3,35 +3,35 @@ import { Frame } from '../wire/messages.js';
 import type { Link } from './link.js';
 import { getPump } from './pump.js';
 
-interface PostOffice {
+interface RoutingTable {
   /** The link to the thread that started this one. */
   parent?: Link;
   /** The links to the threads that this one started, by identity. */
   readonly children: Map<number, Link>;
   /** By topic. A reader runs inside a poll, and must not throw. */
-  readonly readers: Map<string, (letter: never) => void>;
+  readonly readers: Map<string, (message: never) => void>;
 }
 
-export function postOffice(): PostOffice {
-  return perThread<PostOffice>('mail', () => ({ children: new Map(), readers: new Map() }));
+export function routingTable(): RoutingTable {
+  return perThread<RoutingTable>('mail', () => ({ children: new Map(), readers: new Map() }));
 }
 
 /**
  * Sends a letter to any thread on the board, by way of the threads that started the two. Letters between two threads
  * keep their order, and one to a thread that has ended is dropped. It is for rare messages, such as asking for a link.
  */
-export function mail(to: number, topic: string, letter: unknown, transfers: object[] = []): void {
-  const { board, identity } = getPump();
-  const { parent, children, readers } = postOffice();
-  if (to === identity) return readers.get(topic)?.(letter as never);
+export function sendRouted(to: number, topic: string, message: unknown, transfers: object[] = []): void {
+  const { table, identity } = getPump();
+  const { parent, children, readers } = routingTable();
+  if (to === identity) return readers.get(topic)?.(message as never);
   let hop = to;
-  while (hop !== 0 && !children.has(hop)) hop = board.parentOf(hop);
+  while (hop !== 0 && !children.has(hop)) hop = table.parentOf(hop);
   const link = children.get(hop) ?? parent;
-  if (link) link.sendItems(Frame.Mail, 0, [to, topic, letter, transfers], transfers);
+  if (link) link.sendItems(Frame.Routed, 0, [to, topic, message, transfers], transfers);
   else for (const port of transfers) (port as { close?(): void }).close?.();
 }
 
 /** Takes the items of a `Mail` frame. */
-export function forwardMail(items: unknown[] | undefined): void {
-  mail(...(items as Parameters<typeof mail>));
+export function forwardRouted(items: unknown[] | undefined): void {
+  sendRouted(...(items as Parameters<typeof sendRouted>));
 }

@@ -1,6 +1,6 @@
 import { hasSharedMemory, now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
-import { Group, type Roster } from '../transport/roster.js';
+import { Group, type SchedulerState } from '../transport/scheduler-state.js';
 
 /** How long a thread with nothing else to do gets to wake up, or to start. */
 const WAKE_MS = 4;
@@ -10,25 +10,25 @@ const START_MS = 200;
  * A thread with an open generator or calls in flight has room for another call, but that one would then compete with
  * them. So it leaves the queue to the other threads for a moment, in case one of them has nothing to do.
  */
-export class Courtesy {
+export class ClaimBackoff {
   isSharing = false;
   readonly #pump = getPump();
-  readonly #roster: Roster;
+  readonly #scheduler: SchedulerState;
   readonly #threads: number;
   /** When it first held back, or 0. Once it has waited in vain, it does not again until `renew`. */
   #since = 0;
   #willLook = false;
 
-  constructor(roster: Roster, threads: number) {
-    this.#roster = roster;
+  constructor(scheduler: SchedulerState, threads: number) {
+    this.#scheduler = scheduler;
     this.#threads = threads;
   }
 
   setSharing(isSharing: boolean): void {
     if (isSharing === this.isSharing || this.#threads === 1 || !hasSharedMemory) return;
     this.isSharing = isSharing;
-    if (isSharing) this.#roster.enter(Group.Sharing, this.#pump.place);
-    else this.#roster.leave(Group.Sharing, this.#pump.place);
+    if (isSharing) this.#scheduler.enter(Group.Sharing, this.#pump.threadIndex);
+    else this.#scheduler.leave(Group.Sharing, this.#pump.threadIndex);
   }
 
   renew(): void {
@@ -37,10 +37,10 @@ export class Courtesy {
 
   /** Whether to leave a queued call alone for now. If so, the pump is woken for another look. */
   holdsBack(): boolean {
-    if (this.#since === -Infinity || this.#roster.count(Group.Sharing) >= this.#threads) return false;
+    if (this.#since === -Infinity || this.#scheduler.count(Group.Sharing) >= this.#threads) return false;
     const time = now();
     this.#since ||= time;
-    if (time - this.#since > (this.#roster.count(Group.Starting) > 0 ? START_MS : WAKE_MS)) {
+    if (time - this.#since > (this.#scheduler.count(Group.Starting) > 0 ? START_MS : WAKE_MS)) {
       this.#since = -Infinity;
       return false;
     }

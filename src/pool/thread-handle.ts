@@ -1,12 +1,12 @@
 import { ModuleLoadError, ThreadCrashedError } from '../errors.js';
 import { now, startThread, writeOutput, type NativeThread, type ThreadEnd } from '../platform/index.js';
-import { placeOf } from '../transport/board.js';
+import { threadIndexOf } from '../transport/thread-table.js';
 import type { Link } from '../transport/link.js';
 import { createThreadLink, openLink } from '../transport/links.js';
 import { getPump } from '../transport/pump.js';
-import type { Roster } from '../transport/roster.js';
+import type { SchedulerState } from '../transport/scheduler-state.js';
 import type { Decoder } from '../wire/index.js';
-import { Frame, type FrameType, type Greeting } from '../wire/messages.js';
+import { Frame, type FrameType, type InitMessage } from '../wire/messages.js';
 import { readThrown } from '../wire/thrown-value.js';
 import type { PoolConfig } from './options.js';
 
@@ -27,7 +27,7 @@ const OUT_OF_MEMORY = 'ERR_WORKER_OUT_OF_MEMORY';
 const START_ADVICE = "In a bundle, give the pool a worker option whose entry calls expose() from 'offthread/worker'.";
 
 /** The owner's record of one pool thread. */
-export class Member {
+export class ThreadHandle {
   readonly identity: number;
   readonly link: Link;
   readonly thread: NativeThread;
@@ -38,35 +38,39 @@ export class Member {
   /** Whether it makes nested calls. */
   hasJoined = false;
   /** The threads that can run them. */
-  readonly servers = new WeakSet<Member>();
+  readonly servers = new WeakSet<ThreadHandle>();
   /** Whether it has answered the last probe. */
   isResponsive = true;
   /** Why the owner terminated it. */
-  verdict: string | undefined;
+  terminationReason: string | undefined;
   hookFailure: { error: unknown } | undefined;
   #end: ThreadEnd = {};
 
-  constructor({ settings, threadOptions }: PoolConfig, roster: Roster, onEnd: (member: Member) => void) {
-    const { board, identity: parent } = getPump();
-    const identity = (this.identity = board.enrol(parent));
-    roster.admit(placeOf(identity));
-    const [ours, theirs] = createThreadLink(placeOf(identity));
-    const greeting: Greeting = { board: board.buffer, identity, roster: roster.buffer, link: theirs, settings };
+  constructor(
+    { settings, threadOptions }: PoolConfig,
+    scheduler: SchedulerState,
+    onEnd: (handle: ThreadHandle) => void,
+  ) {
+    const { table, identity: parent } = getPump();
+    const identity = (this.identity = table.register(parent));
+    scheduler.admit(threadIndexOf(identity));
+    const [ours, theirs] = createThreadLink(threadIndexOf(identity));
+    const init: InitMessage = { table: table.buffer, identity, scheduler: scheduler.buffer, link: theirs, settings };
     this.link = openLink(ours);
     try {
-      this.thread = startThread(threadOptions, greeting, [theirs.port], ({ exitCode, error }) => {
+      this.thread = startThread(threadOptions, init, [theirs.port], ({ exitCode, error }) => {
         this.#end = { exitCode, error: this.#end.error ?? error };
         onEnd(this);
       });
     } catch (error) {
-      roster.remove(this.place);
+      scheduler.remove(this.threadIndex);
       this.link.close();
-      board.strike(identity);
+      table.deregister(identity);
       throw error;
     }
   }
 
-  get place(): number {
+  get threadIndex(): number {
     return this.link.peer;
   }
 
@@ -92,7 +96,8 @@ export class Member {
       const cause = error instanceof ModuleLoadError ? error.cause : error;
       return new ModuleLoadError(`The pool's setup failed: ${messageOf(error)}`, { cause });
     }
-    if (this.verdict) return new ThreadCrashedError(`The call's thread was terminated, because ${this.verdict}.`);
+    if (this.terminationReason)
+      return new ThreadCrashedError(`The call's thread was terminated, because ${this.terminationReason}.`);
     const cause = this.#end.error ?? this.#guessError();
     const thread = this.wasReady ? "The call's thread" : 'A starting thread';
     if ((cause as { code?: unknown }).code === OUT_OF_MEMORY) {

@@ -3,15 +3,15 @@ import { QueueReader } from '../transport/queue-reader.js';
 import { holderOf, takeBack } from '../transport/queue-writer.js';
 import { Field, type Segment } from '../transport/segment.js';
 import type { Call } from './call.js';
-import { Lane } from './lane.js';
-import { Stage, type Member } from './member.js';
+import { InFlightWindow } from './in-flight-window.js';
+import { Stage, type ThreadHandle } from './thread-handle.js';
 import { OwnerDispatcher } from './owner-dispatcher.js';
 
 /**
  * A pool's owner where there is no shared memory. The queue stays on this thread, and the courier claims each call for
  * a thread that has room and sends it there. See transport/README.md.
  */
-export class Courier extends OwnerDispatcher {
+export class PushDelivery extends OwnerDispatcher {
   // The base class's constructor may start threads, but nothing that it calls comes here.
   readonly #reader = new QueueReader();
   /** A segment is announced again for each new thread. */
@@ -24,21 +24,21 @@ export class Courier extends OwnerDispatcher {
   }
 
   override hasStarted(call: Call): boolean {
-    return super.hasStarted(call) || this.#laneTo(holderOf(call))?.presumedStarted === call;
+    return super.hasStarted(call) || this.#windowTo(holderOf(call))?.presumedStarted === call;
   }
 
   /** A canceled call that only waits behind another is no reason to end that one's thread. */
-  override onOverdue(place: number): void {
-    const lane = this.#laneTo(place) as Lane;
-    const running = [lane.sent[0], ...[...lane.yielded].map((id) => this.calls.get(id))];
-    if (running.some((call) => call?.extras?.isCanceled)) super.onOverdue(place);
+  override onOverdue(threadIndex: number): void {
+    const window = this.#windowTo(threadIndex) as InFlightWindow;
+    const running = [window.sent[0], ...[...window.yielded].map((id) => this.calls.get(id))];
+    if (running.some((call) => call?.extras?.isCanceled)) super.onOverdue(threadIndex);
   }
 
-  override recover(place: number, error: () => unknown, gone: boolean): void {
+  override recover(threadIndex: number, error: () => unknown, gone: boolean): void {
     this.poll();
-    const lane = gone ? this.#laneTo(place) : undefined;
-    lane?.markStarted(lane.presumedStarted);
-    super.recover(place, error, gone);
+    const window = gone ? this.#windowTo(threadIndex) : undefined;
+    window?.markStarted(window.presumedStarted);
+    super.recover(threadIndex, error, gone);
   }
 
   protected override announce(segments: readonly Segment[]): void {
@@ -63,37 +63,38 @@ export class Courier extends OwnerDispatcher {
   #deliver(mayGoAhead: boolean): void {
     const reader = this.#reader;
     let hasSent = false;
-    while (!this.roster.paused && reader.peek()) {
+    while (!this.scheduler.paused && reader.peek()) {
       const { segment, number } = reader;
       const call = this.calls.get(segment.field(number, Field.Id)) as Call;
-      const lane = this.#choose(call, mayGoAhead);
-      if (lane === undefined) break;
-      reader.claim(lane.link.peer);
-      lane.add(call, segment, number);
+      const window = this.#choose(call, mayGoAhead);
+      if (window === undefined) break;
+      reader.claim(window.link.peer);
+      window.add(call, segment, number);
       hasSent = true;
     }
-    if (hasSent) for (const member of this.crew.members) this.#laneOf(member).flush();
+    if (hasSent) for (const handle of this.supervisor.handles) this.#windowOf(handle).flush();
   }
 
   /** The thread with least to do, among those that take the call. */
-  #choose(call: Call, mayGoAhead: boolean): Lane | undefined {
-    let best: Lane | undefined;
-    for (const member of this.crew.members) {
-      if (member.stage !== Stage.Serving) continue;
-      const lane = this.#laneOf(member);
-      if (lane.sent.length > 0 && !(mayGoAhead && lane.takesAhead(call))) continue;
-      if (!best || (lane.sent.length - best.sent.length || lane.yielded.size - best.yielded.size) < 0) best = lane;
+  #choose(call: Call, mayGoAhead: boolean): InFlightWindow | undefined {
+    let best: InFlightWindow | undefined;
+    for (const handle of this.supervisor.handles) {
+      if (handle.stage !== Stage.Serving) continue;
+      const window = this.#windowOf(handle);
+      if (window.sent.length > 0 && !(mayGoAhead && window.takesAhead(call))) continue;
+      if (!best || (window.sent.length - best.sent.length || window.yielded.size - best.yielded.size) < 0)
+        best = window;
     }
     return best;
   }
 
-  #laneOf(member: Member): Lane {
-    const link = member.link as MessageLink;
-    return (link.tap as Lane | undefined) ?? new Lane(link, (call) => this.#onReturned(call));
+  #windowOf(handle: ThreadHandle): InFlightWindow {
+    const link = handle.link as MessageLink;
+    return (link.tap as InFlightWindow | undefined) ?? new InFlightWindow(link, (call) => this.#onReturned(call));
   }
 
-  #laneTo(place: number): Lane | undefined {
-    return (this.linkTo(place) as MessageLink | undefined)?.tap as Lane | undefined;
+  #windowTo(threadIndex: number): InFlightWindow | undefined {
+    return (this.linkTo(threadIndex) as MessageLink | undefined)?.tap as InFlightWindow | undefined;
   }
 
   /** The thread has not started the call, and will not. */

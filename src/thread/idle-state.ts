@@ -1,37 +1,37 @@
-import { Group, Role, type Roster } from '../transport/roster.js';
+import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
 
 const SPIN_MS = 0.1;
 /** The longest a call can wait behind a long one while the backstop idles. */
 const NAP_MS = 0.4;
 
 /** This thread's marks on the roster: whether it wants work, and which role it holds. See transport/README.md. */
-export class Standby {
+export class IdleState {
   /** Whether recent calls took less time than waking another thread would. */
   isQuick = false;
-  readonly #roster: Roster;
-  readonly #place: number;
+  readonly #scheduler: SchedulerState;
+  readonly #threadIndex: number;
   #group = 0;
   #isSpinner = false;
-  #isBackstop = false;
+  #isPoller = false;
   /** Callers may have counted on this thread for calls that it is not going to run. */
-  #owesBaton = false;
+  #owesWakeUp = false;
   #lastPosition = -1;
 
-  constructor(roster: Roster, place: number) {
-    this.#roster = roster;
-    this.#place = place;
+  constructor(scheduler: SchedulerState, threadIndex: number) {
+    this.#scheduler = scheduler;
+    this.#threadIndex = threadIndex;
   }
 
   /** Joins `group`, or none with 0. If it returns true, the thread must look for calls again before it sleeps. */
-  enlist(group: number): boolean {
-    if (group === this.#group && (group === 0 || this.#roster.has(group, this.#place))) return false;
+  advertise(group: number): boolean {
+    if (group === this.#group && (group === 0 || this.#scheduler.has(group, this.#threadIndex))) return false;
     if (group !== this.#group) this.withdraw();
     if (group !== Group.Free) {
       this.#resignSpinner();
-      if (this.takeBaton()) this.#roster.wakeOne(true);
+      if (this.takeWakeUpDuty()) this.#scheduler.wakeOne(true);
     }
     this.#group = group;
-    if (group !== 0) this.#roster.enter(group, this.#place);
+    if (group !== 0) this.#scheduler.enter(group, this.#threadIndex);
     return group !== 0;
   }
 
@@ -39,23 +39,23 @@ export class Standby {
   withdraw(): void {
     if (this.#isSpinner && !this.isQuick) this.#resignSpinner();
     if (this.#group === 0) return;
-    this.#roster.leave(this.#group, this.#place);
-    this.#owesBaton ||= this.#group === Group.Free;
+    this.#scheduler.leave(this.#group, this.#threadIndex);
+    this.#owesWakeUp ||= this.#group === Group.Free;
     this.#group = 0;
-    this.#resignBackstop();
+    this.#resignPoller();
   }
 
   /** If it returns true, the thread must offer any call still queued to another. */
-  takeBaton(): boolean {
-    const owed = this.#owesBaton;
-    this.#owesBaton = false;
+  takeWakeUpDuty(): boolean {
+    const owed = this.#owesWakeUp;
+    this.#owesWakeUp = false;
     return owed;
   }
 
   /** Only one free thread spins. One that waits for its caller or for nested calls may too. */
-  patience(): number {
+  spinBudgetMs(): number {
     if (this.#group !== Group.Free) return SPIN_MS;
-    this.#isSpinner ||= !this.#isBackstop && this.#roster.take(Role.Spinner, this.#place);
+    this.#isSpinner ||= !this.#isPoller && this.#scheduler.take(Role.Spinner, this.#threadIndex);
     return this.#isSpinner ? SPIN_MS : 0;
   }
 
@@ -64,21 +64,21 @@ export class Standby {
     this.#resignSpinner();
     const isFlowing = position !== this.#lastPosition;
     this.#lastPosition = position;
-    if (isFlowing && this.#group === Group.Free && this.#roster.holder(Role.Spinner) !== 0) {
-      this.#isBackstop ||= this.#roster.take(Role.Backstop, this.#place);
-    } else this.#resignBackstop();
-    return this.#isBackstop ? NAP_MS : 0;
+    if (isFlowing && this.#group === Group.Free && this.#scheduler.holder(Role.Spinner) !== 0) {
+      this.#isPoller ||= this.#scheduler.take(Role.Poller, this.#threadIndex);
+    } else this.#resignPoller();
+    return this.#isPoller ? NAP_MS : 0;
   }
 
   #resignSpinner(): void {
     if (!this.#isSpinner) return;
-    this.#roster.resign(Role.Spinner, this.#place);
+    this.#scheduler.resign(Role.Spinner, this.#threadIndex);
     this.#isSpinner = false;
   }
 
-  #resignBackstop(): void {
-    if (!this.#isBackstop) return;
-    this.#roster.resign(Role.Backstop, this.#place);
-    this.#isBackstop = false;
+  #resignPoller(): void {
+    if (!this.#isPoller) return;
+    this.#scheduler.resign(Role.Poller, this.#threadIndex);
+    this.#isPoller = false;
   }
 }

@@ -1,7 +1,7 @@
 import { now } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
-import { Group, type Roster } from '../transport/roster.js';
+import { Group, type SchedulerState } from '../transport/scheduler-state.js';
 import { Field, type Segment } from '../transport/segment.js';
 import type { Client } from './client.js';
 
@@ -20,11 +20,11 @@ interface OwnCall {
 }
 
 /** Decides what a thread may run underneath a blocking wait. */
-export class Helper {
+export class JoinHelper {
   /** How many calls run underneath blocking waits. */
   depth = 0;
-  readonly #roster: Roster;
-  readonly #place: number;
+  readonly #scheduler: SchedulerState;
+  readonly #threadIndex: number;
   readonly #threads: number;
   readonly #modules: Modules;
   /** Nested calls by the calls now on the stack, outermost first. Those before `#next` have been dealt with. */
@@ -34,9 +34,9 @@ export class Helper {
   #isStuck = false;
   #gridlock: { progress: number; since: number } | undefined;
 
-  constructor(roster: Roster, place: number, threads: number, modules: Modules) {
-    this.#roster = roster;
-    this.#place = place;
+  constructor(scheduler: SchedulerState, threadIndex: number, threads: number, modules: Modules) {
+    this.#scheduler = scheduler;
+    this.#threadIndex = threadIndex;
     this.#threads = threads;
     this.#modules = modules;
   }
@@ -60,14 +60,14 @@ export class Helper {
       const isQueued = call.segment.isQueued(call.number);
       if (isQueued && !this.accepts(client, call, true)) continue;
       if (index === this.#next) this.#next++;
-      if (isQueued && call.segment.transitionToClaimed(call.number, this.#place)) return call;
+      if (isQueued && call.segment.transitionToClaimed(call.number, this.#threadIndex)) return call;
     }
     return undefined;
   }
 
   /** A call that needs the event loop could not finish here, so it is left for a thread that is not blocked. */
   accepts(client: Client, { segment, number }: OwnCall, isOwn: boolean): boolean {
-    const callable = client.shares.get(segment.field(number, Field.Target)) as Callable | undefined;
+    const callable = client.interned.get(segment.field(number, Field.Target)) as Callable | undefined;
     if (callable?.target === undefined) return false;
     if (!isOwn && this.depth >= DEEPEST_STEAL) return false;
     try {
@@ -106,14 +106,14 @@ export class Helper {
   setStuck(isStuck: boolean): void {
     if (isStuck === this.#isStuck) return;
     this.#isStuck = isStuck;
-    if (isStuck) return this.#roster.enter(Group.Stuck, this.#place);
-    this.#roster.leave(Group.Stuck, this.#place);
-    this.#roster.noteProgress();
+    if (isStuck) return this.#scheduler.enter(Group.Stuck, this.#threadIndex);
+    this.#scheduler.leave(Group.Stuck, this.#threadIndex);
+    this.#scheduler.noteProgress();
   }
 
   isGridlocked(): boolean {
-    if (!this.#isStuck || this.#roster.count(Group.Stuck) < this.#threads) return false;
-    const { progress } = this.#roster;
+    if (!this.#isStuck || this.#scheduler.count(Group.Stuck) < this.#threads) return false;
+    const { progress } = this.#scheduler;
     if (this.#gridlock?.progress !== progress) this.#gridlock = { progress, since: now() };
     return this.#threads === 1 || now() - this.#gridlock.since > GRIDLOCK_MS;
   }

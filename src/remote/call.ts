@@ -7,8 +7,8 @@ import { Task, type FinalStatus, type Work } from '../task/task.js';
 import { getPump } from '../transport/pump.js';
 import { FORMAT_VERSION } from '../wire/index.js';
 import type { Target } from '../wire/messages.js';
-import { MAX_NAME_LENGTH, readNews, readOutcome, type Requests, type StoredCall } from './format.js';
-import { Lent } from './lent.js';
+import { MAX_NAME_LENGTH, readUpdate, readOutcome, type Requests, type StoredCall } from './format.js';
+import { RemoteLiveWriter } from './live-writer.js';
 import { LONGEST_MS, MAX_PRIORITY, type RemoteCallOptions } from './options.js';
 import { checkSize, MAX_REASON_BYTES, readValue, sizeOf, writeArguments, writeThrown } from './payload.js';
 import type { RemoteHandle } from './task.js';
@@ -83,7 +83,7 @@ export class RemoteCall implements Work {
   hasUnsentRequests = false;
   /** The reason, once the caller has given up. */
   cancelReason: string | undefined;
-  #lent: Lent | undefined;
+  #live: RemoteLiveWriter | undefined;
   #cleanups: (() => void)[] | undefined;
 
   constructor(id: string, keep: number) {
@@ -99,15 +99,15 @@ export class RemoteCall implements Work {
       throw new SerializationError(`The name of a module or export may have ${MAX_NAME_LENGTH} characters at most.`);
     }
     const payload = this.#encodeArguments(args, each, maxPayload);
-    const lent = this.#lent;
+    const live = this.#live;
     const data: StoredCall = {
       version: FORMAT_VERSION,
       module,
       export: name,
       each,
       payload,
-      signals: lent?.signals.length ? lent.reasons() : undefined,
-      progress: lent?.listeners.length ? true : undefined,
+      signals: live?.signals.length ? live.reasons() : undefined,
+      progress: live?.listeners.length ? true : undefined,
       timeout: options.timeout === Infinity ? undefined : options.timeout,
       keep: this.keep,
     };
@@ -118,7 +118,7 @@ export class RemoteCall implements Work {
   watch({ signal, timeout = Infinity }: RemoteCallOptions): void {
     const onEnd = (cleanup: () => void): unknown => (this.#cleanups ??= []).push(cleanup);
     if (signal) onEnd(onAbort(signal, () => this.task.cancel(signal.reason)));
-    for (const each of this.#lent?.signals ?? []) if (!each.aborted) onEnd(onAbort(each, () => this.#request()));
+    for (const each of this.#live?.signals ?? []) if (!each.aborted) onEnd(onAbort(each, () => this.#request()));
     if (timeout === Infinity) return;
     const { timers } = getPump();
     const timer = timers.start(timeout, () => this.task.cancel(timeoutError(timeout)));
@@ -126,7 +126,7 @@ export class RemoteCall implements Work {
   }
 
   get requests(): Requests {
-    return this.cancelReason === undefined ? { signals: this.#lent?.reasons() } : { cancel: this.cancelReason };
+    return this.cancelReason === undefined ? { signals: this.#live?.reasons() } : { cancel: this.cancelReason };
   }
 
   hasStarted(): boolean {
@@ -150,31 +150,31 @@ export class RemoteCall implements Work {
     this.task.decideAcceptance(true);
   }
 
-  onNews(text: string): void {
+  onUpdate(text: string): void {
     this.isRunning = true;
-    if (this.#lent === undefined || this.task.state !== undefined) return;
+    if (this.#live === undefined || this.task.state !== undefined) return;
     try {
-      this.#lent.deliverReports(readNews(text).reports);
+      this.#live.deliverReports(readUpdate(text).reports);
     } catch (error) {
-      this.#lent.failure ??= { error };
+      this.#live.failure ??= { error };
     }
   }
 
   onOutcome(text: string): void {
     this.onStored();
     if (this.task.state !== undefined) return this.end('canceled', undefined);
-    const lent = this.#lent;
+    const live = this.#live;
     let status: FinalStatus;
     let value: unknown;
     try {
       const outcome = readOutcome(text);
-      lent?.deliverReports(outcome.reports);
-      lent?.assignRefs(outcome.refs);
-      const signal = lent?.signals[outcome.signal ?? -1];
+      live?.deliverReports(outcome.reports);
+      live?.assignRefs(outcome.refs);
+      const signal = live?.signals[outcome.signal ?? -1];
       // The caller's own reason, not a copy, as a local call would throw.
       value = signal?.aborted ? signal.reason : readValue(outcome.value);
       status = outcome.status;
-      if (status === 'succeeded' && lent?.failure) throw lent.failure.error;
+      if (status === 'succeeded' && live?.failure) throw live.failure.error;
     } catch (error) {
       return this.end('faulted', error);
     }
@@ -184,7 +184,7 @@ export class RemoteCall implements Work {
   /** The work has ended, will never start, or can no longer be followed. */
   end(status: FinalStatus, outcome: unknown): void {
     const { carrier, task } = this;
-    this.carrier = this.job = this.#lent = undefined;
+    this.carrier = this.job = this.#live = undefined;
     for (const cleanup of this.#cleanups?.splice(0) ?? []) cleanup();
     carrier?.onEnd(this);
     task.settle(status, outcome);
@@ -194,8 +194,8 @@ export class RemoteCall implements Work {
 
   /** A chunk that is too large is cut short. `Parallel` sends the items that did not run in another. */
   #encodeArguments(args: unknown[], isChunk: boolean | undefined, limit: number): string {
-    this.#lent = undefined;
-    const claim = (value: object): unknown[] | undefined => (this.#lent ??= new Lent()).claim(value, args);
+    this.#live = undefined;
+    const claim = (value: object): unknown[] | undefined => (this.#live ??= new RemoteLiveWriter()).claim(value, args);
     const payload = writeArguments(captureContext(), args, { claim });
     const fewer = isChunk && sizeOf(payload) > limit && shortenChunk(args, limit / sizeOf(payload));
     if (fewer) return this.#encodeArguments(fewer, true, limit);

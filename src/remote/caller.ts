@@ -78,7 +78,7 @@ export class Caller implements Addressee, Carrier, Watched {
 
   onEntry(id: string, kind: string, record: string): void {
     if (kind === 'outcome') this.calls.get(id)?.onOutcome(record);
-    else if (kind === 'news') this.calls.get(id)?.onNews(record);
+    else if (kind === 'news') this.calls.get(id)?.onUpdate(record);
   }
 
   onRequest(call: RemoteCall): void {

@@ -4,7 +4,7 @@ import { ThreadPool } from '../pool/thread-pool.js';
 import { HELP, hideCredentials, parseCommand, type Command } from './command-line.js';
 import { serve, type LogLevel, type Server } from './serve.js';
 
-/** The least that `teardown` gets, however much of a hurry there is. */
+/** `teardown` gets at least this long, even after a second signal or with `--close-timeout 0`. */
 const TEARDOWN_MS = 1000;
 
 async function main(): Promise<number> {
@@ -34,7 +34,7 @@ async function main(): Promise<number> {
   // A closed pipe is no reason to drop running calls.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
-  const hurry = async (server: Server): Promise<void> => {
+  const closeNow = async (server: Server): Promise<void> => {
     await server.close({ timeout: 0 });
     await pool.close({ timeout: TEARDOWN_MS });
   };
@@ -45,7 +45,7 @@ async function main(): Promise<number> {
       // Before it serves, there is nothing to finish.
       if (server === undefined) process.exit(0);
       if (++signals === 1) resolve();
-      else if (signals === 2) hurry(server).catch(() => {});
+      else if (signals === 2) closeNow(server).catch(() => {});
       else process.exit(1);
     };
     process.on('SIGTERM', onSignal).on('SIGINT', onSignal);

@@ -5,7 +5,7 @@ import { FORMAT_VERSION } from '../wire/index.js';
 import { DEFAULT_KEEP_MS, LONGEST_MS } from './options.js';
 import { checkSize, sizeOf } from './payload.js';
 
-/** Of each kind, in one call. */
+/** The most signals, refs or progress callbacks in one call, counted separately. */
 export const MAX_LIVE_ARGUMENTS = 1024;
 export const MAX_NAME_LENGTH = 1024;
 
@@ -91,13 +91,13 @@ const REQUESTS: Schema = [
   ['cancel', optional(isText)],
   ['signals', optionalList(isText)],
 ];
-const NEWS: Schema = [['reports', optionalList(isReport)]];
+const UPDATE: Schema = [['reports', optionalList(isReport)]];
 const OUTCOME: Schema = [
   ['status', isStatus],
   ['value', isText],
   ['signal', optional(isAmount)],
   ['refs', optionalList(isText)],
-  ...NEWS,
+  ...UPDATE,
 ];
 
 function check<T>(what: string, record: unknown, schema: Schema): T {
@@ -141,7 +141,7 @@ export function readReturnAddress(data: unknown): ReturnAddress {
   };
 }
 
-/** They are kept in the job's `progress` field, so what else is found there is not ours, and asks for nothing. */
+/** Requests are kept in the job's `progress` field. Other tools may write there too, and what they write is ignored. */
 export function readRequests(record: unknown): Requests | undefined {
   if (typeof record !== 'object') return undefined;
   try {
@@ -155,8 +155,8 @@ export function readOutcome(text: string): Outcome {
   return check('The outcome', parseJson(text), OUTCOME);
 }
 
-export function readNews(text: string): Pick<Outcome, 'reports'> {
-  return check('The progress report', parseJson(text), NEWS);
+export function readUpdate(text: string): Pick<Outcome, 'reports'> {
+  return check('The progress report', parseJson(text), UPDATE);
 }
 
 export function writeRecord(record: Requests | Outcome | Pick<Outcome, 'reports'>): string {

@@ -73,14 +73,14 @@ export class Running {
   /** One at a time, so that nothing piles up while Redis is slow or away. */
   async #exchange(): Promise<void> {
     if (this.#isExchanging) return this.schedule();
-    const calls = [...this.calls].filter((call) => this.#mustCheckAll || call.hasNews);
+    const calls = [...this.calls].filter((call) => this.#mustCheckAll || call.hasUpdate);
     this.#mustCheckAll = false;
     if (calls.length === 0) return;
     this.#isExchanging = true;
     try {
-      const running = calls.map((call) => ({ id: call.id, inbox: call.address.inbox, news: call.takeNews() }));
+      const running = calls.map((call) => ({ id: call.id, inbox: call.address.inbox, news: call.takeUpdate() }));
       const requests = await this.#store.report(running);
-      calls.forEach((call, index) => requests[index] && call.obey(readRequests(parseJson(requests[index]))));
+      calls.forEach((call, index) => requests[index] && call.applyRequests(readRequests(parseJson(requests[index]))));
     } catch (error) {
       this.#onError(error);
     }

@@ -6,8 +6,8 @@ import { timeoutError } from '../task/abort.js';
 import type { Task } from '../task/task.js';
 import { getPump } from '../transport/pump.js';
 import type { Timer } from '../transport/timers.js';
-import type { Reporter } from './borrowed.js';
-import { ending, type Ending } from './ending.js';
+import type { Reporter } from './live-reader.js';
+import { errorResult, type RunResult } from './run-result.js';
 import {
   readCall,
   readRequests,
@@ -22,54 +22,54 @@ import { readReason, writeThrown } from './payload.js';
 import type * as Thread from './thread.js';
 
 /** What a served call needs of its server. */
-export interface Host {
+export interface ServerContext {
   readonly thread: Bound<typeof Thread>;
   /** Specifiers by name. A Map, so that no name is found on a prototype. */
   readonly modules: ReadonlyMap<string, string>;
   readonly maxPayload: number;
-  onNews(): void;
+  onUpdate(): void;
 }
 
 /** One run of a job on a server. It passes the payload on to a thread unread. */
 export class ServedCall {
   readonly id: string;
   readonly address: ReturnAddress;
-  /** Whether the caller has yet to hear that it runs, or of its latest reports. */
-  hasNews = true;
+  /** Whether the caller has yet to be told that the call is running, or to get its latest progress reports. */
+  hasUpdate = true;
   readonly #job: Job;
-  readonly #host: Host;
+  readonly #server: ServerContext;
   #controllers: AbortController[] = [];
-  #task: Task<Ending> | undefined;
+  #task: Task<RunResult> | undefined;
   #timer: Timer | undefined;
   #reports: Outcome['reports'];
-  #cancellation: Ending | undefined;
+  #cancellation: RunResult | undefined;
 
-  constructor(job: Job, host: Host) {
+  constructor(job: Job, server: ServerContext) {
     this.id = job.id as string;
     this.address = readReturnAddress(job.data);
     this.#job = job;
-    this.#host = host;
+    this.#server = server;
   }
 
-  /** Resolves when the work has stopped: to `undefined` if this server could not see it through. Never rejects. */
-  async run(): Promise<Ending | undefined> {
+  /** Resolves when the work has stopped: to `undefined` if the pool was closed or full. Never rejects. */
+  async run(): Promise<RunResult | undefined> {
     try {
-      const call = readCall(this.#job.data, this.#host.maxPayload);
+      const call = readCall(this.#job.data, this.#server.maxPayload);
       this.#controllers = call.signals?.map(() => new AbortController()) ?? [];
-      this.obey(call.signals && { signals: call.signals });
-      this.obey(readRequests(this.#job.progress));
-      if (call.timeout !== undefined) this.#limit(call.timeout);
+      this.applyRequests(call.signals && { signals: call.signals });
+      this.applyRequests(readRequests(this.#job.progress));
+      if (call.timeout !== undefined) this.#enforceTimeout(call.timeout);
       if (this.#cancellation) return this.#cancellation;
-      if (this.#job.attemptsMade > 0 && this.isAborted) return this.#forgoAttempt();
+      if (this.#job.attemptsMade > 0 && this.isAborted) return this.#skipAttempt();
       this.#task = this.#start(call);
-      const ended = await this.#task;
-      return this.#cancellation ?? ended;
+      const result = await this.#task;
+      return this.#cancellation ?? result;
     } catch (error) {
       await this.#task?.stopped;
       if (this.#cancellation) return this.#cancellation;
       const { code } = (error ?? {}) as { code?: unknown };
       const isPoolsRefusal = code === 'ERR_CLOSED' || code === 'ERR_QUEUE_FULL';
-      return isPoolsRefusal ? undefined : ending('faulted', error, this.#task !== undefined);
+      return isPoolsRefusal ? undefined : errorResult('faulted', error, this.#task !== undefined);
     } finally {
       if (this.#timer) getPump().timers.cancel(this.#timer);
     }
@@ -80,19 +80,19 @@ export class ServedCall {
     return this.#controllers.some(({ signal }) => signal.aborted);
   }
 
-  takeNews(): string | undefined {
-    if (!this.hasNews) return undefined;
-    this.hasNews = false;
+  takeUpdate(): string | undefined {
+    if (!this.hasUpdate) return undefined;
+    this.hasUpdate = false;
     return writeRecord({ reports: this.#reports });
   }
 
-  obey(requests: Requests | undefined): void {
+  applyRequests(requests: Requests | undefined): void {
     if (requests === undefined || this.#cancellation) return;
     const { cancel, signals } = requests;
     if (cancel !== undefined) {
       // The reason goes back as it came, since its class may be unknown here.
       const outcome = writeRecord({ status: 'canceled', value: cancel });
-      return this.#giveUp({ status: 'canceled', outcome, summary: 'The caller gave up.' }, readReason(cancel));
+      return this.#cancel({ status: 'canceled', outcome, summary: 'The caller gave up.' }, readReason(cancel));
     }
     this.#controllers.forEach((controller, index) => {
       const reason = signals?.[index];
@@ -106,41 +106,41 @@ export class ServedCall {
   }
 
   /** A signal argument aborted while the call waited for its next attempt. */
-  #forgoAttempt(): Ending {
+  #skipAttempt(): RunResult {
     const signal = this.#controllers.findIndex((controller) => controller.signal.aborted);
     const value = writeThrown(this.#controllers[signal].signal.reason);
     const outcome = writeRecord({ status: 'canceled', value, signal });
     return { status: 'canceled', outcome, summary: 'A signal aborted between two attempts.' };
   }
 
-  /** The caller does the same, but may be gone. */
-  #limit(timeout: number): void {
-    const giveUp = (): void => this.#giveUp(ending('canceled', timeoutError(timeout)), timeoutError(timeout));
+  /** The caller enforces the timeout too, but its process may have ended. */
+  #enforceTimeout(timeout: number): void {
+    const expire = (): void => this.#cancel(errorResult('canceled', timeoutError(timeout)), timeoutError(timeout));
     const left = this.#job.timestamp + timeout - Date.now();
-    if (left > 0) this.#timer = getPump().timers.start(left, giveUp);
-    else giveUp();
+    if (left > 0) this.#timer = getPump().timers.start(left, expire);
+    else expire();
   }
 
-  #giveUp(cancellation: Ending, reason: unknown): void {
+  #cancel(cancellation: RunResult, reason: unknown): void {
     this.#cancellation ??= cancellation;
     this.#task?.cancel(reason);
   }
 
-  #start(call: StoredCall): Task<Ending> {
-    const { thread, modules, maxPayload } = this.#host;
+  #start(call: StoredCall): Task<RunResult> {
+    const { thread, modules, maxPayload } = this.#server;
     const { module, export: name, each = false, payload } = call;
     const specifier = modules.get(module);
     if (specifier === undefined) {
       const cause = new TypeError(`This server has no module '${module}'.`);
       throw new ModuleLoadError(`${cause.message} It serves: ${[...modules.keys()].join(', ')}.`, { cause });
     }
-    const order = { specifier, module, name, each, payload, run: this.#job.attemptsStarted, maxPayload };
+    const request = { specifier, module, name, each, payload, run: this.#job.attemptsStarted, maxPayload };
     const onReport: Reporter = (reports) => {
       this.#reports = reports;
-      this.hasNews = true;
-      this.#host.onNews();
+      this.hasUpdate = true;
+      this.#server.onUpdate();
     };
     const signals = this.#controllers.map(({ signal }) => signal);
-    return thread.run(order, call.progress ? progress(onReport) : undefined, ...signals);
+    return thread.run(request, call.progress ? progress(onReport) : undefined, ...signals);
   }
 }

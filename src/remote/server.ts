@@ -7,14 +7,14 @@ import type { Bound } from '../pool/executor.js';
 import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
 import type { ThreadPool } from '../pool/thread-pool.js';
 import { waitUntil } from '../task/wait.js';
-import { ending } from './ending.js';
+import { errorResult } from './run-result.js';
 import { readReturnAddress } from './format.js';
 import type { QueueConfig } from './options.js';
 import { loadPeers } from './peers.js';
 import { addressOf, connect, isRefusal, reasonOf, unreachable } from './redis.js';
 import { Running } from './running.js';
 import type { LogLevel } from './serve.js';
-import { ServedCall, type Host } from './served-call.js';
+import { ServedCall, type ServerContext } from './served-call.js';
 import { Store } from './store.js';
 import type * as Thread from './thread.js';
 
@@ -32,7 +32,7 @@ const QUIET_MS = 10_000;
 const FULL_POOL_MS = 100;
 
 /** A BullMQ worker whose jobs are calls on a pool. */
-export class QueueServer implements Host {
+export class QueueServer implements ServerContext {
   readonly thread: Bound<typeof Thread>;
   readonly modules: ReadonlyMap<string, string>;
   readonly maxPayload: number;
@@ -77,7 +77,7 @@ export class QueueServer implements Host {
     this.#log('info', `Serving ${names} on queue '${queue}' of ${addressOf(this.#client)}, ${this.#slots} at a time.`);
   }
 
-  onNews(): void {
+  onUpdate(): void {
     this.#running.schedule();
   }
 
@@ -150,7 +150,7 @@ export class QueueServer implements Host {
       const error = new ThreadCrashedError(
         `The call lost its server ${job.stalledCounter} times, past maxStalledCount. Check whether it ends the process.`,
       );
-      const { outcome } = ending('faulted', error);
+      const { outcome } = errorResult('faulted', error);
       void this.#running.finish({ id: job.id as string, address: readReturnAddress(job.data), outcome });
       this.#log('warn', `Call ${job.id} of ${job.name} faulted. ${error.message}`);
     });

@@ -7,14 +7,14 @@ import { isGenerator } from '../live/iterable.js';
 import { Callable } from '../target/callable.js';
 import { loadFailure, Modules } from '../target/modules.js';
 import { isCancellation } from '../task/abort.js';
-import { Borrowed, type Reporter } from './borrowed.js';
-import { ending, type Ending } from './ending.js';
+import { RemoteLiveReader, type Reporter } from './live-reader.js';
+import { errorResult, type RunResult } from './run-result.js';
 import { writeRecord, type Outcome } from './format.js';
 import { LARGEST_PAYLOAD } from './options.js';
 import { readArguments, summarize, writeThrown, writeValue } from './payload.js';
 
-export interface Order {
-  /** From the server's own list. */
+export interface RunRequest {
+  /** From the server's `modules` option, never from the queue. */
   readonly specifier: string;
   readonly module: string;
   readonly name: string;
@@ -33,31 +33,36 @@ export async function load(specifier: string): Promise<void> {
   await modules.load(specifier);
 }
 
-/** Whatever the function does is in the `Ending`. An error from here is the pool's, or the module's as it loads. */
-export function run(order: Order, reporter?: Reporter, ...signals: AbortSignal[]): Ending | Promise<Ending> {
-  const exports = modules.get(order.specifier);
-  if (exports !== undefined) return start(order, exports, new Borrowed(signals, reporter, order.run, order.maxPayload));
-  return modules.load(order.specifier).then(
-    () => run(order, reporter, ...signals),
-    (error: Error) => Promise.reject(loadFailure(order.module, error.cause)),
+/** Whatever the function does is in the `RunResult`. An error from here is the pool's, or the module's as it loads. */
+export function run(
+  request: RunRequest,
+  reporter?: Reporter,
+  ...signals: AbortSignal[]
+): RunResult | Promise<RunResult> {
+  const exports = modules.get(request.specifier);
+  if (exports !== undefined)
+    return start(request, exports, new RemoteLiveReader(signals, reporter, request.run, request.maxPayload));
+  return modules.load(request.specifier).then(
+    () => run(request, reporter, ...signals),
+    (error: Error) => Promise.reject(loadFailure(request.module, error.cause)),
   );
 }
 
-function start(order: Order, exports: object, live: Borrowed): Ending | Promise<Ending> {
+function start(request: RunRequest, exports: object, live: RemoteLiveReader): RunResult | Promise<RunResult> {
   let call: () => unknown;
   try {
-    served.provide(order.module, exports);
-    const callable = new Callable({ module: order.module, name: order.name, each: order.each });
+    served.provide(request.module, exports);
+    const callable = new Callable({ module: request.module, name: request.name, each: request.each });
     const fn = callable.resolve(served, false) as (...args: unknown[]) => unknown;
-    const { context, args } = readArguments(order.payload, live);
+    const { context, args } = readArguments(request.payload, live);
     call = () => runInContext(context, () => fn.apply(exports, args));
   } catch (error) {
-    return ending('faulted', error);
+    return errorResult('faulted', error);
   }
-  // How large the results of a chunk are is known only once its items have run, and those must not be wasted.
-  const limit = order.each ? LARGEST_PAYLOAD : order.maxPayload;
-  const onReturn = (result: unknown): Ending => end(live, limit, false, result);
-  const onThrow = (error: unknown): Ending => end(live, limit, true, error);
+  // A chunk's results may pass maxPayload: their size is known only after the items have run, too late to split it.
+  const limit = request.each ? LARGEST_PAYLOAD : request.maxPayload;
+  const onReturn = (result: unknown): RunResult => end(live, limit, false, result);
+  const onThrow = (error: unknown): RunResult => end(live, limit, true, error);
   try {
     const result = call();
     return isThenable(result) ? Promise.resolve(result).then(onReturn).catch(onThrow) : onReturn(result);
@@ -66,7 +71,7 @@ function start(order: Order, exports: object, live: Borrowed): Ending | Promise<
   }
 }
 
-function end(live: Borrowed, limit: number, hasThrown: boolean, value: unknown): Ending {
+function end(live: RemoteLiveReader, limit: number, hasThrown: boolean, value: unknown): RunResult {
   let failure = hasThrown ? { error: value } : undefined;
   const refs = live.close((error) => (failure ??= { error }));
   const { reports, signals } = live;

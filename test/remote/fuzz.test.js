@@ -11,7 +11,7 @@ import { Point } from './fixtures/version-1.js';
 const sources = register({ namespace: 'remote-fuzz' });
 const source = (name) => sources.import(`../../src/${name}.ts`, import.meta.url);
 const { SerializationError } = await source('errors');
-const { Borrowed } = await source('remote/borrowed');
+const { RemoteLiveReader } = await source('remote/live-reader');
 const format = await source('remote/format');
 const payload = await source('remote/payload');
 
@@ -89,7 +89,7 @@ function readJob(text) {
   assert.ok(Number.isInteger(format.readReturnAddress(data).keep));
   const call = format.readCall(data, 10_000);
   const signals = call.signals?.map((reason) => AbortSignal.abort(reason && payload.readReason(reason))) ?? [];
-  const { context, args } = payload.readArguments(call.payload, new Borrowed(signals, undefined, 1, 10_000));
+  const { context, args } = payload.readArguments(call.payload, new RemoteLiveReader(signals, undefined, 1, 10_000));
   assert.ok(Array.isArray(args) && (context === undefined || context instanceof Map));
 }
 

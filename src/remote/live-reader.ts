@@ -5,14 +5,14 @@ import { malformed, type LiveReader } from '../wire/index.js';
 import { MAX_LIVE_ARGUMENTS, type Report } from './format.js';
 import { writeValue } from './payload.js';
 
-/** Gets the latest report of every `progress` argument, so that skipping a message starves none of them. */
+/** Gets the latest report of every `progress` argument each time, so a message that is dropped loses none of them. */
 export type Reporter = (reports: (Report | null)[]) => void;
 
-/** A later run's reports must number above an earlier one's. */
+/** The caller ignores a report whose serial is not above the last, so each run of a job starts a higher range. */
 const SERIALS_PER_RUN = 2 ** 32;
 
-/** The function's side of a remote call's live arguments, on a server's thread. `Lent` is the other. */
-export class Borrowed implements LiveReader {
+/** Rebuilds a remote call's signals, refs and progress callbacks on the server's thread, and collects their values. */
+export class RemoteLiveReader implements LiveReader {
   readonly signals: readonly AbortSignal[];
   reports: (Report | null)[] | undefined;
   #refs: LiveRef<unknown>[] | undefined;

@@ -10,31 +10,31 @@ import { MAX_REASON_BYTES, readValue, writeThrown } from './payload.js';
 
 interface Listener {
   readonly notify: (args: unknown[]) => void;
-  /** Of the last report it was given. */
+  /** The serial of the last report delivered. Reports can arrive twice. */
   serial: number;
 }
 
-/** The caller's side of a remote call's live arguments. `Borrowed` is the other. */
-export class Lent {
+/** Numbers a remote call's signals, refs and progress callbacks on the caller, and applies what comes back for them. */
+export class RemoteLiveWriter {
   readonly signals: AbortSignal[] = [];
   readonly listeners: Listener[] = [];
   readonly #refs: LiveRef<unknown>[] = [];
-  /** An error that no one could be given, such as a throwing `progress` callback's. It faults the call. */
+  /** The first error from a `progress` callback, or from decoding a report or a ref. It faults the call. */
   failure: { error: unknown } | undefined;
 
   /** Gives the descriptor that is stored in the place of `value`, if that is live. */
   claim(value: object, args: readonly unknown[]): unknown[] | undefined {
     const kind: object | undefined = liveKindOf(value, args);
     if (kind === undefined) return undefined;
-    if (kind === signalKind) return ['signal', enlist(this.signals, value as AbortSignal)];
+    if (kind === signalKind) return ['signal', addNumbered(this.signals, value as AbortSignal)];
     if (kind === refKind) {
       const reference = value as LiveRef<unknown>;
-      return ['ref', enlist(this.#refs, reference), ...(reference.isAssigned ? [reference.value] : [])];
+      return ['ref', addNumbered(this.#refs, reference), ...(reference.isAssigned ? [reference.value] : [])];
     }
     if (kind === progressKind) {
       const scope = captureScope();
       const notify = (report: unknown[]): void => scope.run(() => (value as (...args: unknown[]) => void)(...report));
-      return ['progress', enlist(this.listeners, { notify, serial: -1 })];
+      return ['progress', addNumbered(this.listeners, { notify, serial: -1 })];
     }
     const what = kind === postKind ? 'a post callback' : typeof value === 'function' ? 'a function' : 'a stream';
     const remedy = typeof value === 'function' ? 'Use progress(fn), or return the data.' : 'Send its data instead.';
@@ -75,7 +75,7 @@ export class Lent {
   }
 }
 
-function enlist<T>(list: T[], item: T): number {
+function addNumbered<T>(list: T[], item: T): number {
   if (list.length < MAX_LIVE_ARGUMENTS) return list.push(item) - 1;
   throw new Refusal(`is past the limit of ${MAX_LIVE_ARGUMENTS} live arguments of one kind. Make several calls.`);
 }

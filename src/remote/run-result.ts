@@ -3,17 +3,17 @@ import { writeRecord } from './format.js';
 import { summarize, writeThrown } from './payload.js';
 
 /** How one run of a call ended. */
-export interface Ending {
+export interface RunResult {
   readonly status: FinalStatus;
   /** The record to store. */
   readonly outcome: string;
-  /** Of the error. */
+  /** One line about the error, for logs. */
   readonly summary?: string;
   /** Whether another attempt could end otherwise. */
   readonly mayRetry?: boolean;
 }
 
-/** An ending that the function had no part in. */
-export function ending(status: 'faulted' | 'canceled', error: unknown, mayRetry = false): Ending {
+/** The result of a run that failed outside the function: a malformed job, a crashed thread, a timeout. */
+export function errorResult(status: 'faulted' | 'canceled', error: unknown, mayRetry = false): RunResult {
   return { status, outcome: writeRecord({ status, value: writeThrown(error) }), summary: summarize(error), mayRetry };
 }

@@ -2,7 +2,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { AutoResetEvent, CountdownEvent, ManualResetEvent, Semaphore } from 'offthread';
 import { out, Parallel, post, progress, ref, transfer } from 'offthread';
+import { makeDrawnCall } from './drawn.js';
 import { answer, checkAnswer, violation } from './ledger.js';
+import { OPTIONS } from './pairs.js';
 import { local } from './work.js';
 
 /** A check that gives the call's answer only if `isRight` holds of its result. */
@@ -35,6 +37,15 @@ function hang(round, ticket, blocks) {
   const task = round.work.hang(ticket, giveUp, blocks);
   round.track(ticket, task, { mayCancel: true });
 }
+
+const drawn = (ending) => (round, ticket) => {
+  const { random } = round;
+  const draw = { options: OPTIONS.filter(() => random.oneIn(2)), ending, choice: random.below(12) };
+  round.drawn.push([round.reserve(2)[1], draw]);
+  // Calls for it to queue behind, or to overtake.
+  for (const other of round.reserve(random.below(8))) round.track(other, round.work.later(other, 1));
+  makeDrawnCall(round, ticket, draw);
+};
 
 const HANDLES = [
   () => [new ManualResetEvent(), 'set'],
@@ -131,6 +142,9 @@ export const FEATURES = {
     const read = (results) => (items.forEach((item, index) => checkAnswer(item, results[index])), results[0]);
     round.track(ticket, Parallel.map(items, round.work.plain), { read, isLoop: true });
   },
+  drawnReturn: drawn('return'),
+  drawnThrow: drawn('throw'),
+  drawnCancel: drawn('cancel'),
   actor(round, ticket) {
     round.track(ticket, round.account().visit(ticket, round.random.oneIn(4)), { isActor: true });
   },
@@ -141,7 +155,9 @@ export const FEATURES = {
 };
 
 /** Calls that need the caller's event loop, so that it must not block for good while one is out. */
-export const NEED_EVENT_LOOP = ['asyncCallback', 'iterable'];
+export const needsEventLoop = (name) => /^(asyncCallback|iterable|drawn)/.test(name);
+
+export const needsSharedMemory = (name) => /callback|handle|mutex|nestedSync/i.test(name);
 
 /** Calls that cost a thread. */
 export const FAULTS = {
@@ -155,8 +171,14 @@ export const FAULTS = {
   exitNested: (round, ticket) => fork(round, ticket, round.work.fork, true),
   exitNestedSync: (round, ticket) => fork(round, ticket, round.work.forkSync, true),
   exitActor: (round, ticket) => round.track(ticket, round.account().exit(ticket), { isActor: true }),
+  drawnExit: drawn('exit'),
+  drawnMemory: drawn('memory'),
+  drawnHang: drawn('hang'),
 };
 
-export const KINDS = { ...FEATURES, ...FAULTS };
+/** Calls that are only for a pool that lasts one round. */
+const ON_BRIEF_POOLS = { drawnRecycle: drawn('recycle'), drawnClose: drawn('close') };
+
+export const KINDS = { ...FEATURES, ...FAULTS, ...ON_BRIEF_POOLS };
 /** By the number that the ledger holds. */
 export const NAMES = ['inner', ...Object.keys(KINDS)];

@@ -14,8 +14,13 @@ const [runs, settles, kinds] = [0, 1, 2].map(column);
 const at = (ticket) => ticket % ENTRIES;
 
 export const head = new Int32Array(buffer, 0, HEAD_WORDS);
-/** `First` and `Next` bound the round's tickets. `Inside` is the ticket of the call that holds the mutex. */
-export const Word = { Violations: 0, Progress: 1, First: 2, Next: 3, Inside: 4 };
+/**
+ * `First` and `Next` bound the round's tickets. `Inside` is the ticket of the call that holds the mutex. Calls with
+ * tickets up to `Closed` have had their pool closed.
+ */
+export const Word = { Violations: 0, Progress: 1, First: 2, Next: 3, Inside: 4, Closed: 5 };
+
+export const hasSharedMemory = process.env.OFFTHREAD_TRANSPORT !== 'messages';
 
 /** What the call with this ticket must return, and no other call does. */
 export const answer = (ticket) => Math.imul(ticket, 0x9e3779b1);
@@ -47,6 +52,12 @@ export function checkAnswer(ticket, value) {
   if (value !== answer(ticket)) violation(ticket, `got a wrong result: ${value}`);
   else if (runsOf(ticket) === 0) violation(ticket, 'succeeded without running');
 }
+
+export const isThrown = (ticket, error, rules) =>
+  rules.throws && error instanceof RangeError && error.answer === answer(ticket);
+
+export const isGivenUp = (error, reason, rules) =>
+  rules.mayCancel && (error === reason || error.name === 'TimeoutError');
 
 /** A death may cost only the calls that had started. */
 export function checkCrash(ticket, error) {

@@ -1,5 +1,7 @@
 // Decides, from the seed, what each round does.
-import { FAULTS, FEATURES } from './kinds.js';
+import { RECYCLE_HEAP_MB } from './drawn.js';
+import { FAULTS, FEATURES, needsSharedMemory } from './kinds.js';
+import { hasSharedMemory } from './ledger.js';
 import { Random } from './random.js';
 
 // Starting threads is most of a run's cost, so only some pools retire theirs quickly.
@@ -22,14 +24,15 @@ function briefPool(random, length) {
     threads,
     concurrency: random.pick([1, 1, 3]),
     idleTimeout: threads < 8 ? random.pick([5, 200]) : FRAGILE.idleTimeout,
-    recycleAfter: random.pick([{}, { calls: length >> 2 }]),
+    recycleAfter: { calls: random.pick([undefined, length >> 2]), heapMb: RECYCLE_HEAP_MB },
   };
 }
 
 /** `owed(length)` says how many deaths are due by the end of a round of that length. */
 export function planRound(seed, number, { longest, only, owed }) {
   const random = new Random(seed * 100_003 + number);
-  const allowed = (kinds) => Object.keys(kinds).filter((name) => only?.includes(name) ?? true);
+  const isAllowed = (name) => (only?.includes(name) ?? true) && (hasSharedMemory || !needsSharedMemory(name));
+  const allowed = (kinds) => Object.keys(kinds).filter(isAllowed);
   // A flood is nearly all plain calls, which is where the transport's races are. Any other round is dense in features.
   const isFlood = random.oneIn(2);
   const length = Math.max(
@@ -43,17 +46,20 @@ export function planRound(seed, number, { longest, only, owed }) {
     features.length > 0 && random.oneIn(isFlood ? 200 : 2) ? random.pick(features) : 'plain',
   );
 
-  const isBrief = random.oneIn(10);
+  const isBrief = random.oneIn(isFlood ? 10 : 3);
   const poolIndex = isBrief ? -1 : random.below(POOLS.length);
   const closeAt = isBrief ? (length >> 1) + random.below(length >> 1) : Infinity;
   const isSafe = poolIndex === 0;
   const faults = isSafe ? [] : allowed(FAULTS);
+  const drawnFaults = faults.filter((name) => name.startsWith('drawn'));
   // Half the time they come in a cluster, so that one death meets the recovery from another.
   const spread = random.pick([8, length]);
   const first = random.below(length - spread);
   for (let count = faults.length && Math.min(owed(length), 12); count > 0; count--) {
-    calls[first + random.below(spread)] = random.pick(faults);
+    calls[first + random.below(spread)] = random.pick(random.oneIn(2) && drawnFaults.length > 0 ? drawnFaults : faults);
   }
+  if (isBrief && isAllowed('drawnRecycle')) calls[random.below(closeAt)] = 'drawnRecycle';
+  if (isBrief && isAllowed('drawnClose')) calls[closeAt - 1] = 'drawnClose';
   return {
     random,
     features,

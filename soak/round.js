@@ -1,7 +1,9 @@
 // One batch of calls on one pool: makes them, disturbs them, and judges how each ends.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { KINDS, NAMES, NEED_EVENT_LOOP } from './kinds.js';
-import { answer, checkAnswer, checkCrash, head, issue, noteSettled, runsOf, violation, Word } from './ledger.js';
+import { untilStarted } from './drawn.js';
+import { KINDS, NAMES, needsEventLoop } from './kinds.js';
+import { checkAnswer, checkCrash, hasSharedMemory, head, isGivenUp, issue, isThrown } from './ledger.js';
+import { noteSettled, runsOf, violation, Word } from './ledger.js';
 
 export const WORK = new URL('./work.js', import.meta.url);
 const POISON = new URL('./poison.js', import.meta.url);
@@ -11,7 +13,11 @@ const countSettled = ({ succeeded, faulted, canceled }) => succeeded + faulted +
 
 export class Round {
   reason = new Error('given up');
+  /** The ticket and the draw of each call from drawn.js. */
+  drawn = [];
   #plan;
+  #pairs;
+  #mayBlock;
   #pool;
   #actors;
   #totals;
@@ -32,6 +38,8 @@ export class Round {
     this.poison = pool.bind(POISON);
     this.#pool = pool;
     this.#plan = plan;
+    this.#pairs = world.pairs;
+    this.#mayBlock = hasSharedMemory && ![...new Set(plan.calls)].some(needsEventLoop);
   }
 
   async run() {
@@ -40,11 +48,13 @@ export class Round {
     head[Word.First] = head[Word.Next];
     let closed;
     for (let index = 0; index < calls.length && index < closeAt + 10; index++) {
-      if (index === closeAt) {
-        this.#isClosing = true;
-        closed = this.#pool.close({ timeout: closeTimeout });
+      if (index === closeAt) closed = this.#close(closeTimeout);
+      const ticket = this.#call(calls[index]);
+      // It holds its slot until the close, so nothing may wait for the queue in between.
+      if (calls[index] === 'drawnClose') {
+        await untilStarted(ticket + 2, () => this.#pending === 0);
+        continue;
       }
-      this.#call(calls[index]);
       if (this.random.oneIn(500)) await this.#disturb();
       if (this.#pending >= window) await this.#drainTo(window >> 1);
     }
@@ -53,6 +63,7 @@ export class Round {
     for (const [ticket, runs] of await Promise.all(this.#stops)) {
       if (runsOf(ticket) !== runs) violation(ticket, 'started after it had stopped');
     }
+    for (const [ticket, { options, ending }] of this.drawn) if (runsOf(ticket) > 0) this.#pairs.add(options, ending);
     // A promise hides a second settling, but the pool counts each.
     const counted = countSettled(this.#pool.stats()) - before;
     if (this.#made >= 0 && counted !== this.#made) violation(undefined, `${this.#made} calls settled ${counted} times`);
@@ -71,18 +82,28 @@ export class Round {
     this.random.pick([(now) => now(), queueMicrotask, setImmediate, setTimeout])(action);
   }
 
+  /** Judges the task when it settles, and resolves after that. */
   track(ticket, task, rules = PLAIN) {
     this.#pending++;
     this.#made += rules.isLoop ? NaN : rules.isActor ? 0 : 1;
     if (rules === PLAIN && task.waitSync) this.#lastTask = task;
     if (rules.mayCancel) this.#stops.push(task.stopped.then(() => [ticket, runsOf(ticket)]));
-    task.then(
+    return task.then(
       (value) => {
         checkAnswer(ticket, rules.read ? rules.read(value) : value);
         this.#settle(ticket, task, 'succeeded');
       },
       (error) => this.#settle(ticket, task, this.#judge(ticket, error, rules)),
     );
+  }
+
+  async #close(timeout) {
+    this.#isClosing = true;
+    const closed = this.#pool.close({ timeout });
+    // A call that waits for the close either ends in time, or is given up on.
+    if (timeout < Infinity) await closed;
+    Atomics.store(head, Word.Closed, head[Word.Next]);
+    await closed;
   }
 
   #call(name) {
@@ -92,8 +113,8 @@ export class Round {
   }
 
   #judge(ticket, error, rules) {
-    if (rules.throws && error instanceof RangeError && error.answer === answer(ticket)) return 'threw';
-    if (rules.mayCancel && (error === this.reason || error.name === 'TimeoutError')) return 'canceled';
+    if (isThrown(ticket, error, rules)) return 'threw';
+    if (isGivenUp(error, this.reason, rules)) return 'canceled';
     const { code } = rules.isLoop && error.errors ? error.errors[0] : error;
     if (code === 'ERR_CLOSED' && this.#isClosing) return 'closed';
     if (code === 'ERR_THREAD_CRASHED' && (rules.isActor || !this.#plan.isSafe)) {
@@ -118,11 +139,10 @@ export class Round {
 
   /** Does one of the things that a caller may do between calls. */
   async #disturb() {
-    const mayBlock = !this.#plan.features.some((name) => NEED_EVENT_LOOP.includes(name));
     const task = this.#lastTask;
     switch (this.random.below(8)) {
       case 0:
-        return mayBlock ? task?.waitSync() : undefined;
+        return this.#mayBlock ? task?.waitSync() : undefined;
       case 1:
         for (let polls = 0; polls < 1000 && task?.isCompleted === false;) polls++;
         return;

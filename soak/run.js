@@ -6,7 +6,8 @@ import { Worker } from 'node:worker_threads';
 import { ActorSystem, Mutex, ThreadPool } from 'offthread';
 import { readGauges, trends } from './gauges.js';
 import { FAULTS, NAMES } from './kinds.js';
-import { describePending, head, runsOf, violation, Word } from './ledger.js';
+import { describePending, hasSharedMemory, head, runsOf, violation, Word } from './ledger.js';
+import { Pairs } from './pairs.js';
 import { describePlan, planRound, POOLS } from './plan.js';
 import { Round, WORK } from './round.js';
 
@@ -39,13 +40,16 @@ process.on('exit', onEarlyExit);
 
 const pools = POOLS.map((options) => new ThreadPool(options));
 const system = new ActorSystem({ threads: 2, idleTimeout: 100 });
-const world = { never: new AbortController().signal, mutex: new Mutex(), actors: system.bind(WORK), totals };
+const pairs = new Pairs();
+const mutex = hasSharedMemory ? new Mutex() : undefined;
+const world = { never: new AbortController().signal, mutex, actors: system.bind(WORK), totals, pairs };
 const readings = [];
 const readingsWanted = Math.min(Math.max(Math.round(calls / 500_000), 3), 9);
 const startedAt = performance.now();
 head[Word.Next] = 1;
 
-console.log(`seed ${seed}: ${calls} calls and ${deaths} deaths, on Node ${process.versions.node}`);
+const transport = hasSharedMemory ? 'shared memory' : 'messages';
+console.log(`seed ${seed}: ${calls} calls and ${deaths} deaths over ${transport}, on Node ${process.versions.node}`);
 for (let number = 0; readings.length < readingsWanted && head[Word.Violations] === 0; number++) {
   await runRound(number);
   const share = Math.min(ran / calls, deaths ? countDeaths() / deaths : 1);
@@ -58,7 +62,12 @@ process.off('exit', onEarlyExit);
 summarize();
 
 function readFlags() {
-  const defaults = { seed: Date.now() % 100_000, calls: 10_000_000, deaths: 1000, patience: 30 };
+  const defaults = {
+    seed: Date.now() % 100_000,
+    calls: hasSharedMemory ? 10_000_000 : 2_000_000,
+    deaths: hasSharedMemory ? 1000 : 400,
+    patience: 30,
+  };
   const options = { only: { type: 'string' }, verbose: { type: 'boolean' } };
   for (const name in defaults) options[name] = { type: 'string' };
   try {
@@ -89,7 +98,11 @@ function announce(what) {
 
 async function runRound(number) {
   const owed = (length) => Math.ceil(deaths * Math.min((ran + length) / calls, 1)) - countDeaths();
-  const plan = planRound(seed, number, { longest: Math.min(calls / 8, 120_000), only, owed });
+  const plan = planRound(seed, number, {
+    longest: Math.min(calls / 8, hasSharedMemory ? 120_000 : 20_000),
+    only,
+    owed,
+  });
   announce(`round ${number} of seed ${seed}: ${describePlan(plan)}`);
   await new Round(world, pools[plan.poolIndex] ?? new ThreadPool(plan.options), plan).run();
   for (let ticket = head[Word.First]; ticket < head[Word.Next]; ticket++) ran += runsOf(ticket);
@@ -113,6 +126,7 @@ function summarize() {
   console.log(`calls that ran: ${ran}, in ${elapsed()} s`);
   console.log(`the main thread's tasks: ${list(totals)}`);
   console.log(`threads that ended: ${list(ends)}`);
+  console.log(`pairs never reached, of ${pairs.total}: ${pairs.unreached.join(' ') || 'none'}`);
   console.log(`violations: ${head[Word.Violations]}`);
   process.exitCode = head[Word.Violations] > 0 ? 1 : 0;
 }

@@ -1,9 +1,11 @@
 // The functions that the soak calls. Each takes its ticket first, and enters it in the ledger before all else.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { AsyncLocal, ThreadPool, transfer } from 'offthread';
+import { makeDrawnCall } from './drawn.js';
 import { heapAfterCollection } from './gauges.js';
-import { answer, begin, checkAnswer, checkCrash, head, violation, Word } from './ledger.js';
+import { answer, begin, checkAnswer, checkCrash, head, isGivenUp, isThrown, violation, Word } from './ledger.js';
 
+export { end } from './drawn.js';
 export const local = new AsyncLocal('soak');
 export const heap = heapAfterCollection;
 
@@ -86,10 +88,33 @@ export function exclusive(ticket, mutex, dies) {
 let bound;
 const self = () => (bound ??= ThreadPool.current.bind(import.meta.url));
 
-function checkChild(ticket, { ok, value, error }) {
-  if (ok) checkAnswer(ticket, value);
-  else if (error.code === 'ERR_THREAD_CRASHED') checkCrash(ticket, error);
-  else violation(ticket, `failed as a nested call: ${error.stack}`);
+const GIVEN_UP = new Error('given up');
+
+function checkChild(ticket, { ok, value, error }, rules = {}) {
+  if (ok) checkAnswer(ticket, rules.read ? rules.read(value) : value);
+  else if (error.code === 'ERR_THREAD_CRASHED') {
+    if (!rules.mayBeLost) checkCrash(ticket, error);
+  } else if (!isThrown(ticket, error, rules) && !isGivenUp(error, GIVEN_UP, rules)) {
+    violation(ticket, `failed as a nested call: ${error.stack}`);
+  }
+}
+
+export async function makeNested(ticket, draw) {
+  begin(ticket);
+  const checks = [];
+  const track = (child, task, rules) => {
+    checks.push(task.settled().then((outcome) => checkChild(child, outcome, rules)));
+    return checks.at(-1);
+  };
+  makeDrawnCall({ work: self(), reason: GIVEN_UP, track, isNested: true }, ticket, draw);
+  for (const check of checks) await check;
+  return answer(ticket);
+}
+
+export async function awaitCallback(ticket, callback) {
+  begin(ticket);
+  await callback();
+  return answer(ticket);
 }
 
 /** The first ticket and size of each half of a tree of `size` calls, without its root. */

@@ -1,13 +1,28 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { trends } from '../../soak/gauges.js';
+import { ENDINGS, OPTIONS, Pairs } from '../../soak/pairs.js';
 import { runNode } from '../support/child.js';
 
-test('a short soak breaks no promise', async () => {
-  const flags = ['--seed=1', '--calls=10000', '--deaths=8', '--patience=60'];
-  const { code, stdout, stderr } = await runNode(['soak/run.js', ...flags], { timeout: 170_000 });
-  assert.equal(code, 0, stdout + stderr);
-  assert.match(stdout, /calls that ran: \d{5}.*\nviolations: 0\n$/s);
+for (const OFFTHREAD_TRANSPORT of ['shared', 'messages']) {
+  test(`a short soak breaks no promise (${OFFTHREAD_TRANSPORT})`, async () => {
+    const flags = ['--seed=1', '--calls=10000', '--deaths=8', '--patience=60'];
+    const options = { timeout: 140_000, env: { OFFTHREAD_TRANSPORT } };
+    const { code, stdout, stderr } = await runNode(['soak/run.js', ...flags], options);
+    assert.equal(code, 0, stdout + stderr);
+    assert.match(stdout, /calls that ran: \d{5}.*\nviolations: 0\n$/s);
+  });
+}
+
+test('the soak names each pair that it has not reached', () => {
+  const pairs = new Pairs();
+  assert.equal(pairs.unreached.length, 7 * 8 + 21);
+  for (const ending of ENDINGS)
+    pairs.add(
+      OPTIONS.filter((name) => name !== 'priority' || ending !== 'exit'),
+      ending,
+    );
+  assert.deepEqual(pairs.unreached, ['priority+exit']);
 });
 
 describe('the soak fails when', { concurrency: 2 }, () => {

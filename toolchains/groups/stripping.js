@@ -26,6 +26,8 @@ export default [
   },
   {
     title: 'an enum, with --experimental-transform-types',
+    // Node 26 has dropped the flag.
+    on: ['node22', 'node24'],
     run(project) {
       useTsExtensions(project);
       useEnum(project);
@@ -47,4 +49,4 @@ export default [
     title: 'a type imported as a value says to write import type',
     run: advises((project) => project.replace('work.ts', 'type Ref', 'Ref'), /^ModuleLoadError.*Ref[^]*import type/),
   },
-].map((test) => ({ ...test, on: STRIPPING_NODES }));
+].map((test) => ({ on: STRIPPING_NODES, ...test }));

@@ -5,9 +5,9 @@ import { fileURLToPath } from 'node:url';
 
 export const tools = fileURLToPath(new URL('../node_modules', import.meta.url));
 
-export const NODES = ['node20', 'node22', 'node24'];
+export const NODES = ['node20', 'node22', 'node24', 'node26'];
 /** Those that strip types by themselves. */
-export const STRIPPING_NODES = ['node22', 'node24'];
+export const STRIPPING_NODES = ['node22', 'node24', 'node26'];
 
 const { platform, arch } = process;
 

@@ -3,6 +3,7 @@
 import { perThread } from '../per-thread.js';
 import { builtin } from './builtin.js';
 import { findPackage, isFile, locate, nodeFlags, ownUrl, requireFrom, toUrl } from './resolve.js';
+import type * as ViteHooks from './vite-hooks.js';
 
 /**
  * What compiles TypeScript here. `host` is the runtime itself or a test runner's sandbox; `hooks` serves `import`,
@@ -83,8 +84,26 @@ function startVite(url: string): boolean {
   const vite = vitest && findPackage('vite/package.json', vitest);
   if (!vite) return false;
   process.setSourceMapsEnabled(true);
-  builtin('node:module').register(VITE_HOOKS, { parentURL: ownUrl(), data: toUrl(vite) });
+  const registerHooks = synchronousHooks();
+  const compiler = registerHooks && findPackage('rolldown/utils', vite);
+  if (compiler) {
+    const require = requireFrom();
+    const { transformSync } = require(compiler) as { transformSync: ViteHooks.TransformSync };
+    registerHooks((require(VITE_HOOKS) as typeof ViteHooks).synchronous(transformSync));
+  } else registerAsynchronous(vite);
   return true;
+}
+
+/** Vite 7 and earlier compile only asynchronously, which takes `module.register`. Node 26 deprecates that. */
+function registerAsynchronous(vite: string): void {
+  // The warning would come once for each thread, about a call that the user cannot change.
+  const { noDeprecation } = process;
+  if (!noDeprecation) process.noDeprecation = true;
+  try {
+    builtin('node:module').register(VITE_HOOKS, { parentURL: ownUrl(), data: toUrl(vite) });
+  } finally {
+    if (!noDeprecation) process.noDeprecation = false;
+  }
 }
 
 /** Lets TypeScript import `./x.ts` as `./x.js` or `./x`, as it does under every other loader. */

@@ -1,4 +1,5 @@
 import { ModuleLoadError } from '../errors.js';
+import { locateSyntaxError } from '../platform/index.js';
 import type { Target } from '../wire/messages.js';
 import { overChunks } from './each.js';
 import { compileInline, explainCapture } from './inline-function.js';
@@ -36,6 +37,8 @@ export class Callable {
 
   /** What to report for an error that a call threw. */
   explain(error: unknown): unknown {
+    // An `import()` in the function failed. The copy that the caller gets would lack the place.
+    if (error instanceof SyntaxError && error.stack?.includes('node:internal/modules')) locateSyntaxError(error);
     return this.target.module === undefined ? explainCapture(error, this.target.name) : error;
   }
 }

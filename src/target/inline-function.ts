@@ -1,4 +1,4 @@
-import { SerializationError } from '../errors.js';
+import { NotSupportedError, SerializationError } from '../errors.js';
 import { importModule, moduleSpecifier, requireModule } from '../platform/index.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
@@ -38,10 +38,12 @@ export function compileInline(source: string): AnyFunction {
   try {
     return evaluate(`(${source}\n)`);
   } catch (cause) {
+    if ((cause as Error).name === 'EvalError') throw new NotSupportedError(NO_EVAL, { cause });
     try {
       // A method's source is not an expression.
       return evaluate(`Object.values({${source}\n})[0]`);
     } catch {
+      if (/\bthis\??\.#/.test(source)) throw new SerializationError(USES_THIS, { cause });
       throw new SerializationError(`The inline function cannot stand alone: ${(cause as Error).message}. ${REMEDY}`, {
         cause,
       });
@@ -50,12 +52,30 @@ export function compileInline(source: string): AnyFunction {
 }
 
 const REMEDY = 'Pass what it needs as arguments, or move it to a module and use bind.';
+const NO_EVAL =
+  'An inline function is compiled from its source, and code generation from strings is forbidden here: by a Content ' +
+  "Security Policy without 'unsafe-eval', or by --disallow-code-generation-from-strings. Move it to a module and use bind.";
+
+export const METHOD_REMEDY =
+  'To call a method on another thread, make its object there: const ref = Class.create(...args) on an ActorSystem, ' +
+  'then ref.method(), or delegate(ref.method).';
+const USES_THIS = `The function uses 'this', but was passed without its object. ${METHOD_REMEDY}`;
+
+/** Whether a function with this source threw `error` because it was called with no `this`. */
+export function lacksThis(error: unknown, source: string): boolean {
+  if (!(error instanceof TypeError) || !/undefined|private|receiver/i.test(error.message)) return false;
+  if (/\bthis\b/.test(error.message)) return /\bthis\b/.test(source);
+  // V8 names the member that was used, but not what it was used on.
+  const uses = [...source.matchAll(/\b(?:this|super)\.(#?[\p{ID_Continue}$]+)/gu)];
+  return uses.some(([, member]) => error.message.includes(member[0] === '#' ? member : `'${member}'`));
+}
 
 /** Explains `error` if it comes from a variable or a folder that the function left behind on the caller's thread. */
 export function explainCapture(error: unknown, source: string): unknown {
   if (error instanceof Error && Reflect.get(error, 'code') === 'ERR_MODULE_NOT_FOUND' && source.includes('import(')) {
     error.message += `. An inline function has no folder to import from: pass it the module's URL, or use bind.`;
   }
+  if (lacksThis(error, source)) return new SerializationError(USES_THIS, { cause: error });
   const variable =
     error instanceof ReferenceError && /^(?:Can't find variable: )?([\p{ID_Continue}$]+)/u.exec(error.message)?.[1];
   if (!variable || !/not defined|find variable/.test(error.message) || !source.includes(variable)) return error;

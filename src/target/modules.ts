@@ -1,6 +1,6 @@
 import { ModuleLoadError } from '../errors.js';
 import { isThenable } from '../live/callback.js';
-import { importModule, perThread, requireModule } from '../platform/index.js';
+import { importModule, locateSyntaxError, perThread, requireModule } from '../platform/index.js';
 
 /** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
 export type Exposed = Readonly<Record<string, () => Promise<object> | object>>;
@@ -11,7 +11,9 @@ export function exposedSlot(): { modules?: Exposed } {
 
 export function loadFailure(specifier: string, cause: unknown): ModuleLoadError {
   const reason = cause instanceof Error ? cause.message : String(cause);
-  return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${reason}`, { cause });
+  const location = locateSyntaxError(cause);
+  const where = location === undefined || reason.includes(location) ? '' : ` (at ${location})`;
+  return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${reason}${where}`, { cause });
 }
 
 /** The loader that `expose` was given for this name. URLs and built-in modules need none. */

@@ -65,3 +65,15 @@ export function redirectOutput(_sink: (stream: OutputStream, chunk: string | Uin
 export function requestedEntry(): string | undefined {
   return undefined;
 }
+
+/** The file and line of a module's syntax error. Firefox and Safari give them; Chromium does not. */
+export function locateSyntaxError(error: unknown): string | undefined {
+  const {
+    name,
+    fileName,
+    lineNumber,
+    sourceURL = fileName,
+    line = lineNumber,
+  } = Object(error) as Record<string, string>;
+  return name === 'SyntaxError' && sourceURL ? `${sourceURL}:${line}` : undefined;
+}

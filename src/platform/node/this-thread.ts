@@ -54,3 +54,21 @@ export function redirectOutput(sink: (stream: OutputStream, chunk: string | Uint
 export function requestedEntry(): string | undefined {
   return (builtin('node:worker_threads').workerData as { offthreadEntry?: string } | null)?.offthreadEntry;
 }
+
+/**
+ * The file and line of a module's syntax error, which are also added to its stack. Node keeps them in a hidden field
+ * that it prints if the error is uncaught, and copies to the stack only when the error leaves a `vm` script.
+ */
+export function locateSyntaxError(error: unknown): string | undefined {
+  if ((error as Error | undefined)?.name !== 'SyntaxError') return undefined;
+  const { stack } = error as Error;
+  const find = (): string | undefined => /^((?:file:|\/|[a-z]:\\).*:\d+)\n/i.exec(String((error as Error).stack))?.[1];
+  if (find()) return find();
+  try {
+    builtin('node:vm').runInNewContext('throw error', { error });
+  } catch {
+    // Without the hidden field, Node has pointed at the script above instead.
+    if (!find()) Reflect.set(error as Error, 'stack', stack);
+  }
+  return find();
+}

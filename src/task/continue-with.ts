@@ -12,6 +12,15 @@ export interface ContinueOptions {
 
 const FINAL: readonly unknown[] = ['succeeded', 'faulted', 'canceled'];
 
+const BOUND_CONTINUATION =
+  'continueWith passes the task itself, which cannot go to the thread of a bound function. To pass its result, write ' +
+  'task.continueWith((done) => fn(done.resultSync())), or task.then(fn).';
+
+/** The task of a generator is the only kind that can be an argument of a call. */
+function isStream({ state, outcome }: Task<unknown>): boolean {
+  return state === 'succeeded' && Symbol.asyncIterator in Object(outcome);
+}
+
 function checkFilter(options: ContinueOptions): readonly unknown[] {
   checkOptions('continueWith', options, ['on']);
   const statuses = options.on === undefined ? FINAL : [options.on].flat();
@@ -36,6 +45,7 @@ export function continueWith<T, R>(
   const run = (): void => {
     if (work.isDone) return;
     work.started = true;
+    if ('with' in fn && !isStream(antecedent)) return work.finish('faulted', new TypeError(BOUND_CONTINUATION));
     work.watch(
       work.call(() => attempt(() => scope.run(() => fn(antecedent)))),
       work.finishAs,

@@ -13,12 +13,14 @@ export function delay(ms: number, options: SignalOptions = {}): Task<void> {
   checkDuration('The delay', ms);
   checkOptions('Task.delay', options, ['signal']);
   const signal = checkSignal('signal', options.signal);
+  const isEndless = ms === Infinity && signal === undefined;
   const { timers } = getPump();
   const task = new Task<void>({
-    deadlockReason: () => (ms === Infinity && signal === undefined ? 'it is a delay without end' : undefined),
+    deadlockReason: () => (isEndless ? 'it is a delay without end' : undefined),
     cancel: () => timers.cancel(timer),
   });
-  const timer = ms === Infinity ? undefined : timers.start(ms, () => task.settle('succeeded', undefined), true);
+  // A delay that can never end must not keep the process alive.
+  const timer = isEndless ? undefined : timers.start(ms, () => task.settle('succeeded', undefined), true);
   cancelOnAbort(task, signal);
   return task;
 }

@@ -1,10 +1,10 @@
 import { InvalidOperationError } from '../errors.js';
 import { checkFunction, checkOptions, checkSignal } from '../options.js';
-import { abortError, isCancellation, onAbort } from './abort.js';
+import { abortError, isCancellation } from './abort.js';
 import { aggregate } from './aggregate.js';
 import { Composite } from './composite.js';
 import { attempt, from, isPromised } from './from.js';
-import type { SignalOptions } from './signal.js';
+import { awaitAbort, type SignalOptions } from './signal.js';
 import type { Task } from './task.js';
 
 /** What the function given to `Task.scope` gets. */
@@ -88,7 +88,7 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
   work.onEnd = (reason) => work.task.state === 'canceled' && cancelRest(reason());
   if (outerSignal?.aborted) work.task.cancel(outerSignal.reason);
   if (work.isDone) return work.task;
-  if (outerSignal) work.task.onSettled(onAbort(outerSignal, () => cancelRest(outerSignal.reason)));
+  if (outerSignal) work.task.onSettled(awaitAbort(outerSignal, () => cancelRest(outerSignal.reason)));
   main = attempt(() => body({ signal, add }));
   adopt(main);
   return work.task;

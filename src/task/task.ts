@@ -34,7 +34,7 @@ function keepResolvers(resolve: (value: never) => void, reject: (error: unknown)
   lastReject = reject;
 }
 
-function ignore(): void {}
+function doNothing(): void {}
 
 const BRAND = Symbol.for('offthread.task');
 
@@ -151,6 +151,16 @@ export class Task<T> extends PromiseBase<T> {
     return continueWith(this, fn, options);
   }
 
+  /**
+   * Says that nobody will look at the outcome, so a fault is no unhandled rejection. The work goes on.
+   *
+   * @example
+   * audit.record(event).ignore();
+   */
+  ignore(): void {
+    this.observe();
+  }
+
   /** Gives up on the task: it is canceled at once and rejects with `reason`. Returns false if it was complete. */
   cancel(reason?: unknown): boolean {
     const work = this.#work;
@@ -177,7 +187,7 @@ export class Task<T> extends PromiseBase<T> {
   observe(): void {
     // A flag, as a promise reaction could never be taken off a long-lived task.
     if (this.state === undefined) (this.#extras ??= {}).observed = true;
-    else if (this.state !== 'succeeded') this.then(undefined, ignore);
+    else if (this.state !== 'succeeded') this.then(undefined, doNothing);
   }
 
   /** @internal Gone once the task has stopped. */
@@ -206,7 +216,7 @@ export class Task<T> extends PromiseBase<T> {
   onSettled(listener: () => void): () => void {
     if (this.state === undefined) return subscribe(((this.#extras ??= {}).onSettled ??= new Set()), listener);
     listener();
-    return ignore;
+    return doNothing;
   }
 
   /** @internal Like `onSettled`, for the moment the work has ended. */

@@ -1,6 +1,6 @@
 import { checkDuration, checkOptions, checkSignal } from '../options.js';
 import { getPump } from '../transport/pump.js';
-import { onAbort } from './abort.js';
+import { awaitAbort } from './signal.js';
 
 /** Limits on a wait. Neither affects what is waited for. */
 export interface WaitOptions {
@@ -40,7 +40,7 @@ export function waitUntil(subscribe: (fire: () => void) => () => void, options?:
     };
     cleanups.push(subscribe(() => end(() => resolve(true))));
     if (ended || timeout === 0) return end(() => resolve(false));
-    if (signal) cleanups.push(onAbort(signal, () => end(() => reject(signal.reason))));
+    if (signal) cleanups.push(awaitAbort(signal, () => end(() => reject(signal.reason))));
     if (timeout < Infinity) {
       const { timers } = getPump();
       const timer = timers.start(timeout, () => end(() => resolve(false)), true);

@@ -1,12 +1,13 @@
 import { checkFunction, show } from '../options.js';
 import { ManualResetEvent } from '../sync/index.js';
+import { PENDING_TASK } from '../sync/wait-handle.js';
 import { from, isThenable } from '../task/from.js';
 import type { Task } from '../task/task.js';
 import type { WaitOptions } from '../task/wait.js';
 
 export type AsyncCallback<T, S = undefined, D = unknown> = (result: AsyncResult<T, S, D>) => unknown;
 
-/** This thread sets it on hearing of the task's end, so polling or blocking here goes through the task. */
+/** Set by this thread when it hears that the task has ended. So a poll or a blocking wait here must drive the task. */
 class CompletionEvent extends ManualResetEvent {
   readonly #task: Task<unknown>;
 
@@ -21,8 +22,12 @@ class CompletionEvent extends ManualResetEvent {
     return super.isSet;
   }
 
+  override get [PENDING_TASK](): Task<unknown> | undefined {
+    return this.#task.state === undefined && !super.isSet ? this.#task : undefined;
+  }
+
   override waitSync(options?: WaitOptions): boolean {
-    return this.#task.state === undefined && !super.isSet ? this.#task.waitSync(options) : super.waitSync(options);
+    return this[PENDING_TASK]?.waitSync(options) ?? super.waitSync(options);
   }
 }
 
@@ -66,7 +71,12 @@ export class AsyncResult<T = unknown, S = unknown, D = unknown> {
 
 /** @internal */
 export function checkCallback(callback: unknown): void {
-  if (callback !== undefined && callback !== null) checkFunction('callback', callback);
+  if (callback === undefined || callback === null) return;
+  if (!('with' in checkFunction('callback', callback as object))) return;
+  throw new TypeError(
+    'A callback gets the AsyncResult, which cannot go to the thread of a bound function. To pass the value, write ' +
+      '(result) => fn(result.task.resultSync()).',
+  );
 }
 
 /**

@@ -2,7 +2,7 @@ import { InvalidOperationError } from '../errors.js';
 import { checkFunction, show } from '../options.js';
 import { isTask, type Task } from '../task/task.js';
 import { AsyncResult, checkCallback, type AsyncCallback } from './async-result.js';
-import { start } from './start.js';
+import { callHere, start } from './start.js';
 
 type Target<A extends unknown[], R> = (...args: A) => R | Task<R>;
 
@@ -22,7 +22,7 @@ export class Delegate<A extends unknown[], R> {
   invoke(...args: A): R {
     let result: unknown;
     for (const target of this.#targets) {
-      result = target(...args);
+      result = callHere(target, args);
       if (isTask(result)) result = result.resultSync();
     }
     return result as R;

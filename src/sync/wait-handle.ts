@@ -1,10 +1,14 @@
 import { show } from '../options.js';
+import type { Task } from '../task/task.js';
 import type { WaitOptions } from '../task/wait.js';
 import type { HandleState } from './state.js';
 import { blockFor, TIMED_OUT, waitFor, type Goal } from './waiter.js';
 
 /** @internal A brand, as a handle may come from another copy of the library. */
 export const STATE: unique symbol = /* @__PURE__ */ Symbol.for('offthread.waitHandle');
+
+/** @internal */
+export const PENDING_TASK: unique symbol = /* @__PURE__ */ Symbol.for('offthread.waitHandle.task');
 
 function passed(index: number): boolean {
   return index !== TIMED_OUT;
@@ -29,6 +33,11 @@ export abstract class WaitHandle {
   /** @internal */
   get [STATE](): HandleState {
     return this.#goal.states[0];
+  }
+
+  /** @internal The task of this thread's that will set the handle, if it is an `asyncWaitHandle` that is not yet set. */
+  get [PENDING_TASK](): Task<unknown> | undefined {
+    return undefined;
   }
 
   /** Resolves to true once the handle lets this wait pass, and to false on timeout. */
@@ -65,18 +74,19 @@ export abstract class WaitHandle {
 }
 
 function anyOf(handles: Iterable<WaitHandle>): { goal: Goal; indexes: number[] } {
-  const { states, indexes } = distinctStates('waitAny', handles);
-  return { goal: { states }, indexes };
+  const { states, tasks, indexes } = distinctStates('waitAny', handles);
+  return { goal: { states, tasks }, indexes };
 }
 
 function allOf(handles: Iterable<WaitHandle>): Goal {
-  const { states, repeat } = distinctStates('waitAll', handles);
-  if (repeat === undefined) return { states, needsAll: true };
+  const { states, tasks, repeat } = distinctStates('waitAll', handles);
+  if (repeat === undefined) return { states, tasks, needsAll: true };
   throw new RangeError(`waitAll takes each handle once, but handles[${repeat}] is there already.`);
 }
 
 interface Distinct {
   states: HandleState[];
+  tasks: Task<unknown>[];
   /** Where each state first occurs. */
   indexes: number[];
   /** Where one first occurs again. */
@@ -87,7 +97,7 @@ function distinctStates(method: string, handles: Iterable<WaitHandle>): Distinct
   if (typeof handles?.[Symbol.iterator] !== 'function') {
     throw new TypeError(`${method} takes an array of wait handles, but got ${show(handles)}.`);
   }
-  const distinct: Distinct = { states: [], indexes: [] };
+  const distinct: Distinct = { states: [], tasks: [], indexes: [] };
   const ids = new Set<string>();
   [...handles].forEach((handle, index) => {
     const state = handle?.[STATE];
@@ -101,6 +111,8 @@ function distinctStates(method: string, handles: Iterable<WaitHandle>): Distinct
     ids.add(state.memory.id);
     distinct.states.push(state);
     distinct.indexes.push(index);
+    const task = handle[PENDING_TASK];
+    if (task) distinct.tasks.push(task);
   });
   if (ids.size === 0) throw new RangeError(`${method} needs at least one wait handle.`);
   return distinct;

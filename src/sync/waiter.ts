@@ -1,4 +1,6 @@
+import { DeadlockError } from '../errors.js';
 import { onAbort } from '../task/abort.js';
+import type { Task } from '../task/task.js';
 import { checkWaitOptions, type WaitOptions } from '../task/wait.js';
 import { getPump, requireBlocking } from '../transport/pump.js';
 import { getLobby, type Spot } from './lobby.js';
@@ -11,6 +13,8 @@ const ABORTED = -2;
 export interface Goal {
   readonly states: readonly HandleState[];
   readonly needsAll?: boolean;
+  /** The tasks that will set some of the handles. Waiting for such a handle is waiting for its task. */
+  readonly tasks?: readonly Task<unknown>[];
   /** Throws if blocking could never end. A blocking wait that has one goes ahead of its thread's async waits. */
   readonly checkDeadlock?: () => void;
 }
@@ -116,6 +120,7 @@ export function blockFor(goal: Goal, options: WaitOptions | undefined): number {
   const { timeout, signal } = checkWaitOptions(options);
   const waiter = new Waiter(goal, signal);
   if (timeout === 0) {
+    for (const task of goal.tasks ?? []) void task.isCompleted;
     waiter.attempt('give up');
     // The caller may be polling in a loop that never yields.
     if (waiter.outcome === TIMED_OUT) getPump().refresh();
@@ -128,16 +133,26 @@ export function blockFor(goal: Goal, options: WaitOptions | undefined): number {
 }
 
 function block(waiter: Waiter, goal: Goal, timeoutMs: number, signal: AbortSignal | undefined): void {
+  const { tasks = [] } = goal;
   const isOver = (): boolean => {
     if (waiter.outcome !== undefined || signal?.aborted) return true;
     goal.checkDeadlock?.();
-    return false;
+    if (tasks.length > 0) requireTasksCanEnd(goal, tasks);
+    return waiter.outcome !== undefined;
   };
   try {
-    // No queued call is run meanwhile: it could wait for what the call beneath it holds or has yet to signal.
-    getPump().block(isOver, timeoutMs, false);
+    // Queued calls run meanwhile only if the wait is for tasks, which may be those very calls. Otherwise one could wait
+    // for what the call beneath it holds or has yet to signal.
+    getPump().block(isOver, timeoutMs, tasks.length > 0);
     waiter.attempt('give up');
   } finally {
     waiter.withdraw();
   }
+}
+
+/** Throws if the handles that the wait needs belong to tasks that cannot end while this thread blocks. */
+function requireTasksCanEnd({ states, needsAll }: Goal, tasks: readonly Task<unknown>[]): void {
+  const reasons = tasks.flatMap((task) => task.deadlockReason() ?? []);
+  if (reasons.length < (needsAll ? 1 : states.length)) return;
+  throw new DeadlockError(`Blocking on the wait handle of this task would never end: ${reasons[0]}. Await it instead.`);
 }

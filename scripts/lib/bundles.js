@@ -7,6 +7,11 @@ import { root } from './project.js';
 const nodePlatform = join(root, 'src/platform/node.ts');
 const browserPlatform = join(root, 'src/platform/browser.ts');
 
+// WebKit lacks these symbols. Compiled `using` looks for them on `Symbol`, and then under these registered names.
+const DISPOSE_SYMBOLS = ['dispose', 'asyncDispose']
+  .map((name) => `Symbol.${name} ?? Reflect.set(Symbol, "${name}", Symbol.for("Symbol.${name}"));`)
+  .join('\n');
+
 /** Writes dist/ (ES modules for Node), dist/cjs/ and dist/browser/. */
 export async function writeBundles(dist) {
   // Flat, because any chunk may look for thread.js beside itself.
@@ -19,7 +24,8 @@ export async function writeBundles(dist) {
   if (!existsSync(browserPlatform)) return;
   const forBrowsers = entries.filter((entry) => entry.browser);
   const define = { 'globalThis.process': 'undefined' };
-  const options = { platform: 'browser', target: 'es2022', define, plugins: [useBrowserPlatform] };
+  const banner = { js: DISPOSE_SYMBOLS };
+  const options = { platform: 'browser', target: 'es2022', define, plugins: [useBrowserPlatform], banner };
   write(join(dist, 'browser'), await bundle(forBrowsers, options));
 }
 

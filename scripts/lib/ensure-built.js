@@ -28,6 +28,7 @@ export async function ensureBuilt({ types = true, force = false } = {}) {
     await step('bundles', async () => {
       rmSync(dist, { recursive: true, force: true });
       await (await import('./bundles.js')).writeBundles(dist);
+      await (await import('./plugin-bundles.js')).writePluginBundles(dist);
     });
     if (types) await step('declarations', async () => (await import('./declarations.js')).writeDeclarations(dist));
   } catch (error) {

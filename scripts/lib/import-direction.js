@@ -4,7 +4,7 @@ import { root } from './project.js';
 
 /** The folders of src/, highest first. A file may import from its own row and the rows below. */
 const LAYERS = [
-  ['entry'],
+  ['entry', 'plugins'],
   ['remote', 'classic', 'actors', 'parallel'],
   ['pool', 'thread'],
   ['target'],
@@ -17,7 +17,7 @@ const LAYERS = [
   ['errors', 'options'],
 ];
 const STRANGERS = ['pool', 'thread'];
-const MAY_USE_NODE = ['platform', 'remote'];
+const MAY_USE_NODE = ['platform', 'remote', 'plugins'];
 
 const depthOf = (part) => LAYERS.findIndex((row) => row.includes(part));
 
@@ -31,7 +31,9 @@ function partOf(path) {
 function objection(file, specifier, isTypeOnly) {
   const from = partOf(file);
   if (specifier.startsWith('node:') || isBuiltin(specifier)) {
-    return isTypeOnly || MAY_USE_NODE.includes(from) ? undefined : 'Only platform/ and remote/ may use Node modules.';
+    return isTypeOnly || MAY_USE_NODE.includes(from)
+      ? undefined
+      : 'Only platform/, remote/ and plugins/ may use Node modules.';
   }
   if (!specifier.startsWith('.')) return undefined;
   const to = partOf(resolve(dirname(file), specifier));

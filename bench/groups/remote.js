@@ -82,12 +82,12 @@ const instantCalls =
       return { [id]: rate, [`${id}-redis`]: (((await redisSeconds()) - before) * 1e6) / calls };
     });
 
-const instantRow = (id, concurrency) => ({
+const instantRow = (id, concurrency, ratio) => ({
   id,
   title: `add(a, b) through Redis, a server taking ${concurrency} at a time`,
   unit: 'calls/s',
   peers: ['BullMQ, waitUntilFinished', 'BullMQ, events'],
-  target: { ratio: 0.85, of: 'BullMQ, waitUntilFinished' },
+  target: { ratio },
   also: [{ id: `${id}-redis`, title: "The same: Redis's processor time for a call", unit: 'µs' }],
   unavailable,
   contenders: {
@@ -118,8 +118,8 @@ export default {
   order: 90,
   title: 'Other machines',
   rows: [
-    instantRow('remote-add', 32),
-    instantRow('remote-add-one', 1),
+    instantRow('remote-add', 32, 1),
+    instantRow('remote-add-one', 1, 0.75),
     {
       id: 'remote-scale',
       title: '20 ms of hashing a call, on two one-thread servers',

@@ -1,4 +1,3 @@
-import type { JobsOptions } from 'bullmq';
 import { captureContext } from '../context/flow.js';
 import { SerializationError } from '../errors.js';
 import { shortenChunk } from '../target/each.js';
@@ -7,24 +6,25 @@ import { Task, type FinalStatus, type Work } from '../task/task.js';
 import { getPump } from '../transport/pump.js';
 import { FORMAT_VERSION } from '../wire/index.js';
 import type { Target } from '../wire/messages.js';
-import { MAX_NAME_LENGTH, readUpdate, readOutcome, type Requests, type StoredCall } from './format.js';
+import type { CallRequest } from './caller-store.js';
+import { MAX_NAME_LENGTH, readUpdate, readOutcome, writeRecord, type StoredCall } from './format.js';
 import { RemoteLiveWriter } from './live-writer.js';
-import { LONGEST_MS, MAX_PRIORITY, type RemoteCallOptions } from './options.js';
+import { LONGEST_MS, type RemoteCallOptions } from './options.js';
 import { checkSize, MAX_REASON_BYTES, readValue, sizeOf, writeArguments, writeThrown } from './payload.js';
 import type { RemoteHandle } from './task.js';
 
-/** What a call needs of the connection that carries it. */
-export interface Carrier {
+/** What a call needs of the `Caller` that follows it. */
+export interface CallOwner {
   /** The caller has aborted a signal argument, or given up. */
-  onRequest(call: RemoteCall): void;
+  request(request: CallRequest): void;
   onEnd(call: RemoteCall): void;
 }
 
-/** A call as it goes into the queue. */
-export interface Job {
-  readonly name: string;
-  readonly data: StoredCall;
-  readonly options: JobsOptions;
+/** A call that has been encoded, and awaits the id of the inbox that its outcome goes to. */
+export interface EncodedCall {
+  readonly fields: Omit<StoredCall, 'payload'>;
+  readonly payload: string;
+  readonly options: RemoteCallOptions;
 }
 
 class CallTask extends Task<unknown> implements RemoteHandle {
@@ -59,6 +59,7 @@ class CallTask extends Task<unknown> implements RemoteHandle {
     return this.#accepted;
   }
 
+  /** Only the first decision counts. */
   decideAcceptance(acceptance: true | { error: unknown }): void {
     if (this.#acceptance) return;
     this.#acceptance = acceptance;
@@ -71,18 +72,10 @@ export class RemoteCall implements Work {
   readonly id: string;
   readonly task: CallTask;
   readonly keep: number;
-  /** Until it is sent. An attached call never has one. */
-  job: Job | undefined;
-  carrier: Carrier | undefined;
-  isAttached = false;
-  isStored = false;
+  owner: CallOwner | undefined;
   isRunning = false;
-  /** When to ask Redis about it next. */
-  lookAt = 0;
-  /** Whether it has requests that Redis has yet to get. */
-  hasUnsentRequests = false;
   /** The reason, once the caller has given up. */
-  cancelReason: string | undefined;
+  #cancelReason: string | undefined;
   #live: RemoteLiveWriter | undefined;
   #cleanups: (() => void)[] | undefined;
 
@@ -93,25 +86,24 @@ export class RemoteCall implements Work {
   }
 
   /** Copies the arguments and the context as they are now. Throws if they cannot cross. */
-  encode(target: Target, args: unknown[], options: RemoteCallOptions, maxPayload: number): void {
+  encode(target: Target, args: unknown[], options: RemoteCallOptions, maxPayload: number): EncodedCall {
     const { module = '', name, each } = target;
     if (Math.max(module.length, name.length) > MAX_NAME_LENGTH) {
       throw new SerializationError(`The name of a module or export may have ${MAX_NAME_LENGTH} characters at most.`);
     }
     const payload = this.#encodeArguments(args, each, maxPayload);
     const live = this.#live;
-    const data: StoredCall = {
+    const fields = {
       version: FORMAT_VERSION,
       module,
       export: name,
       each,
-      payload,
       signals: live?.signals.length ? live.reasons() : undefined,
       progress: live?.listeners.length ? true : undefined,
       timeout: options.timeout === Infinity ? undefined : options.timeout,
       keep: this.keep,
     };
-    this.job = { name: `${module}.${name}`, data, options: jobOptions(this.id, options) };
+    return { fields, payload, options };
   }
 
   /** Listens for the caller to abort a signal argument or to give up. */
@@ -125,10 +117,6 @@ export class RemoteCall implements Work {
     onEnd(() => timers.cancel(timer));
   }
 
-  get requests(): Requests {
-    return this.cancelReason === undefined ? { signals: this.#live?.reasons() } : { cancel: this.cancelReason };
-  }
-
   hasStarted(): boolean {
     return this.isRunning;
   }
@@ -138,15 +126,13 @@ export class RemoteCall implements Work {
   }
 
   cancel(reason: unknown): void {
-    if (this.carrier === undefined) return;
-    if (this.job !== undefined) return this.end('canceled', reason);
+    if (this.owner === undefined) return;
     this.task.stopLater();
-    this.cancelReason = writeThrown(reason, MAX_REASON_BYTES);
+    this.#cancelReason = writeThrown(reason, MAX_REASON_BYTES);
     this.#request();
   }
 
   onStored(): void {
-    this.isStored = true;
     this.task.decideAcceptance(true);
   }
 
@@ -183,12 +169,12 @@ export class RemoteCall implements Work {
 
   /** The work has ended, will never start, or can no longer be followed. */
   end(status: FinalStatus, outcome: unknown): void {
-    const { carrier, task } = this;
-    this.carrier = this.job = this.#live = undefined;
+    const { owner, task } = this;
+    this.owner = this.#live = undefined;
     for (const cleanup of this.#cleanups?.splice(0) ?? []) cleanup();
-    carrier?.onEnd(this);
+    owner?.onEnd(this);
     task.settle(status, outcome);
-    if (!this.isStored) task.decideAcceptance({ error: task.outcome });
+    task.decideAcceptance({ error: task.outcome });
     task.markStopped();
   }
 
@@ -204,22 +190,9 @@ export class RemoteCall implements Work {
   }
 
   #request(): void {
-    this.hasUnsentRequests = true;
-    this.carrier?.onRequest(this);
+    const { id, keep } = this;
+    const cancel = this.#cancelReason;
+    const record = writeRecord(cancel === undefined ? { signals: this.#live?.reasons() } : { cancel });
+    this.owner?.request({ id, record, outcome: cancel && writeRecord({ status: 'canceled', value: cancel }), keep });
   }
-}
-
-function jobOptions(id: string, { priority = 0, attempts, backoff, delay, timeout }: RemoteCallOptions): JobsOptions {
-  // BullMQ starts lower numbers first, and jobs with no number before them all: so every job has one.
-  const options: JobsOptions = {
-    jobId: id,
-    priority: MAX_PRIORITY + 1 - priority,
-    removeOnFail: true,
-  };
-  if (attempts !== undefined) options.attempts = attempts;
-  if (typeof backoff === 'number') options.backoff = Math.ceil(backoff);
-  else if (backoff !== undefined) options.backoff = { ...backoff, delay: Math.ceil(backoff.delay) };
-  if (delay) options.delay = Math.ceil(delay);
-  if (delay || timeout !== undefined) options.timestamp = Date.now();
-  return options;
 }

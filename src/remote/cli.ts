@@ -57,7 +57,7 @@ async function main(): Promise<number> {
     await pool.close({ timeout: Math.max(closeTimeout ?? Infinity, TEARDOWN_MS) });
     return 0;
   } catch (error) {
-    console.error(`offthread: ${(error as Error).message.replace(/rediss?:\S+/g, hideCredentials)}`);
+    console.error(`offthread: ${(error as Error).message.replace(/rediss?(\+\w+)?:\S+/g, hideCredentials)}`);
     await pool.close({ timeout: 0 }).catch(() => {});
     return 1;
   }

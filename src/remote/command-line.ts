@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { isAbsolute, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import type { ThreadPoolOptions } from '../pool/options.js';
-import { configureQueue } from './options.js';
+import { configureQueue } from './config.js';
 import type { ServeOptions } from './serve.js';
 
 export const HELP = `Usage: offthread serve --redis URL --queue NAME --module NAME=PATH [options]
@@ -12,11 +12,15 @@ Runs the calls that a RemoteExecutor has queued. Whoever can write to the Redis
 can call every function that the modules export.
 
   --redis URL            redis[s]://[[user]:password@]host[:port][/db]
+                         redis[s]+cluster://[[user]:password@]host:port,host:port
+                         redis[s]+sentinel://[[user]:password@]host:port,host:port/
+                           master[/db][?sentinelPassword=...]
                          Default: $OFFTHREAD_REDIS_URL, which keeps a password
                          out of the process list
   --queue NAME           the queue to take calls from
   --module NAME=PATH     serve a file or package under NAME; may be repeated
-  --prefix TEXT          starts every key in Redis (default bull)
+  --prefix TEXT          starts every key in Redis (default bull); on a
+                         cluster it needs a hash tag, as in {math}
   --threads N            default: one for each usable core
   --concurrency N        async calls in flight on one thread (default 1)
   --setup PATH           a module whose setup() and teardown() run on each thread
@@ -25,6 +29,8 @@ can call every function that the modules export.
                          (default 10000)
   --max-payload BYTES    for arguments, and for a result (default 16777216)
   --connect-timeout MS   for the first connection (default 5000)
+  --reconnect-timeout MS a connection that is silent for a quarter of this is
+                         replaced (default 20000)
   --close-timeout MS     how long running calls get after SIGTERM before they go
                          back to the queue (default: as long as they need)
   --verbose              log every call, not only those that fault
@@ -58,6 +64,7 @@ const FLAGS = {
   'lock-duration': TEXT,
   'max-payload': TEXT,
   'connect-timeout': TEXT,
+  'reconnect-timeout': TEXT,
   'close-timeout': TEXT,
   verbose: { type: 'boolean' },
   help: { type: 'boolean', short: 'h' },
@@ -91,6 +98,7 @@ export function parseCommand(args: string[], environment: Record<string, string 
     lockDuration: number('lock-duration', 1),
     maxPayload: number('max-payload', 1),
     connectTimeout: number('connect-timeout', 1),
+    reconnectTimeout: number('reconnect-timeout', 1),
   };
   configureQueue(options);
   const pool: ThreadPoolOptions = {
@@ -134,5 +142,5 @@ function isInstalled(specifier: string): boolean {
 
 /** For text that may quote a URL which was given in the wrong place. */
 export function hideCredentials(text: string): string {
-  return text.replace(/(rediss?:\/*|:\/\/)\S.*@/gi, '$1***@').replace(/(password=)[^\s&']+/gi, '$1***');
+  return text.replace(/(rediss?(?:\+\w+)?:\/*|:\/\/)\S.*@/gi, '$1***@').replace(/(password=)[^\s&']+/gi, '$1***');
 }

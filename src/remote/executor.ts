@@ -8,16 +8,15 @@ import { waitUntil } from '../task/wait.js';
 import type { Target } from '../wire/messages.js';
 import { RemoteCall } from './call.js';
 import { Caller } from './caller.js';
+import { configureQueue, type QueueConfig } from './config.js';
 import {
   checkDelivery,
   checkName,
   checkRemoteCallOptions,
-  configureQueue,
   DEFAULT_KEEP_MS,
   DELIVERY_OPTIONS,
   QUEUE_OPTIONS,
   type DeliveryOptions,
-  type QueueConfig,
   type RemoteCallOptions,
   type RemoteExecutorOptions,
 } from './options.js';
@@ -39,17 +38,15 @@ const BRIEF_KEEP_MS = 60_000;
 export class RemoteExecutor implements Executor {
   readonly #config: QueueConfig;
   readonly #defaults: DeliveryOptions & { keepResults: number };
-  readonly #reconnectTimeout: number;
   #caller: Caller | undefined;
   #closed: Promise<void> | undefined;
 
   constructor(options: RemoteExecutorOptions) {
-    checkOptions('RemoteExecutor', options, [...QUEUE_OPTIONS, 'reconnectTimeout', ...DELIVERY_OPTIONS]);
+    checkOptions('RemoteExecutor', options, [...QUEUE_OPTIONS, ...DELIVERY_OPTIONS]);
     checkDelivery(options);
-    const { attempts, backoff, delay, keepResults = DEFAULT_KEEP_MS, reconnectTimeout = 20_000 } = options;
+    const { attempts, backoff, delay, keepResults = DEFAULT_KEEP_MS } = options;
     this.#config = configureQueue(options);
     this.#defaults = { attempts, backoff, delay, keepResults };
-    this.#reconnectTimeout = checkDuration('reconnectTimeout', reconnectTimeout);
   }
 
   /** The functions of the module that servers of this queue offer under `module`. */
@@ -76,7 +73,6 @@ export class RemoteExecutor implements Executor {
     let call = this.#caller?.calls.get(checkName('id', id));
     if (call === undefined) {
       call = new RemoteCall(checkName('id', id), Math.max(this.#defaults.keepResults, BRIEF_KEEP_MS));
-      call.isAttached = true;
       try {
         this.#connect().add(call);
       } catch (error) {
@@ -104,19 +100,17 @@ export class RemoteExecutor implements Executor {
   async #close(timeout: number): Promise<void> {
     const caller = this.#caller;
     if (caller === undefined) return;
-    const until = (isDone: () => boolean, timeout?: number): Promise<boolean> =>
-      waitUntil((fire) => caller.subscribe(() => isDone() && fire()), { timeout });
-    await until(() => caller.calls.size === 0, timeout);
-    await until(() => caller.isFlushed);
-    caller.end('canceled', ({ id }) => {
+    await waitUntil((fire) => caller.onIdle(fire), { timeout });
+    await caller.flush();
+    caller.close(({ id }) => {
       return new ClosedError(`The executor was closed. The call goes on: attach('${id}') gets its task back.`);
     });
   }
 
   #connect(): Caller {
     if (this.#closed) throw new ClosedError('The executor has been closed and takes no more calls. Make a new one.');
-    if (this.#caller?.hasEnded === false) return this.#caller;
-    return (this.#caller = new Caller(this.#config, this.#reconnectTimeout));
+    if (this.#caller?.isClosed === false) return this.#caller;
+    return (this.#caller = new Caller(this.#config));
   }
 
   #call(target: Target, args: unknown[], given: RemoteCallOptions | undefined): RemoteTask<unknown> {
@@ -125,10 +119,11 @@ export class RemoteExecutor implements Executor {
     // Nobody can attach to one of Parallel's chunks.
     const call = new RemoteCall(randomUUID(), target.each ? Math.min(keepResults, BRIEF_KEEP_MS) : keepResults);
     try {
-      if (!signal?.aborted) call.encode(target, args, options, this.#config.maxPayload);
+      const encoded = signal?.aborted ? undefined : call.encode(target, args, options, this.#config.maxPayload);
+      // A getter among the arguments may have aborted it since.
       if (signal?.aborted) call.end('canceled', signal.reason);
       else {
-        this.#connect().add(call);
+        this.#connect().add(call, encoded);
         call.watch(options);
       }
     } catch (error) {

@@ -1,88 +1,100 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { Redis } from 'ioredis';
+import { setTimeout } from 'node:timers';
+import { Backoff } from './backoff.js';
+import type { Connection } from './connection.js';
 
 type Entry = [position: string, fields: string[]];
 
-export interface Addressee {
+export interface InboxReader {
+  /** The calls that are pending. The inbox is followed only while there are some. */
   readonly calls: { readonly size: number };
   onEntry(id: string, kind: string, record: string): void;
 }
 
+const START = '0-0';
 const READ_COUNT = 512;
-const BLOCK_MS = 10_000;
-const RETRY_MS = 100;
+const BLOCK_MS = 5000;
 /**
- * A read costs Redis and the caller far more than an entry does. So after one that brought news of less than one
- * pending call in this many, entries get a moment to gather.
+ * A read costs Redis and the caller far more than an entry does. So after a read that brought entries for fewer than
+ * one pending call in this many, the next waits `GATHER_MS` for more to arrive.
  */
-const TRICKLE = 16;
+const SPARSE_READ = 16;
 const GATHER_MS = 2;
 /** How much may stay in the stream after it has been read. */
 const TRIM_BYTES = 65_536;
 
 /**
- * A caller's own stream, to which servers add the news and outcomes of its calls. Unlike BullMQ's event stream it
- * carries no other caller's results and drops nothing unread, and a read that is cut off is simply made again.
+ * A caller's own stream, to which servers add the updates and outcomes of its calls. Unlike BullMQ's event stream it
+ * carries no other caller's results and drops nothing unread. An entry may be delivered more than once.
  */
 export class Inbox {
-  readonly #reader: Redis;
-  readonly #commands: Redis;
+  /** For the blocking reads alone. */
+  readonly connection: Connection;
   readonly #key: string;
-  readonly #addressee: Addressee;
-  #position = '0-0';
+  readonly #reader: InboxReader;
+  #position = START;
   #untrimmed = 0;
-  #isClosed = false;
+  #isFollowing = false;
 
-  constructor(reader: Redis, commands: Redis, key: string, addressee: Addressee) {
-    this.#reader = reader;
-    this.#commands = commands;
+  constructor(connection: Connection, key: string, reader: InboxReader) {
+    this.connection = connection;
     this.#key = key;
-    this.#addressee = addressee;
-    void this.#follow();
+    this.#reader = reader;
   }
 
-  /** Delivers the outcomes that have been added but not read yet. They will be delivered again, in their turn. */
-  async peek(): Promise<void> {
-    for (let from = this.#position; ;) {
-      const entries = await this.#commands.xrange(this.#key, `(${from}`, '+', 'COUNT', READ_COUNT);
-      for (const [, [, id, kind, record]] of entries) if (kind === 'outcome') this.#addressee.onEntry(id, kind, record);
+  follow(): void {
+    if (!this.#isFollowing) void this.#follow();
+  }
+
+  /** Reads the whole inbox on another connection, in case the blocking reads are behind or failing. */
+  async findOutcomes(connection: Connection, onOutcome: (id: string, record: string) => void): Promise<void> {
+    for (let from = START; ;) {
+      const entries = await connection.send((client) => client.xrange(this.#key, `(${from}`, '+', 'COUNT', READ_COUNT));
+      for (const [, [, id, kind, record]] of entries) if (kind === 'outcome') onOutcome(id, record);
       if (entries.length < READ_COUNT) return;
       from = entries[READ_COUNT - 1][0];
     }
   }
 
-  close(): void {
-    this.#isClosed = true;
-    this.#reader.disconnect();
-    this.#commands.del(this.#key).catch(() => {});
-  }
-
   async #follow(): Promise<void> {
-    while (!this.#isClosed) {
+    const backoff = new Backoff();
+    const { calls } = this.#reader;
+    this.#isFollowing = true;
+    while (calls.size > 0) {
       try {
-        const from = this.#position;
-        const reply = await this.#reader.xread('COUNT', READ_COUNT, 'BLOCK', BLOCK_MS, 'STREAMS', this.#key, from);
-        if (reply === null) continue;
-        const entries = reply[0][1];
-        const isTrickle = entries.length * TRICKLE < this.#addressee.calls.size && entries.length < READ_COUNT;
+        const entries = await this.#read();
+        const isSparse = entries.length * SPARSE_READ < calls.size && entries.length < READ_COUNT;
+        backoff.reset();
         this.#deliver(entries);
-        if (isTrickle) await sleep(GATHER_MS);
+        if (isSparse) await new Promise((resolve) => setTimeout(resolve, GATHER_MS));
       } catch {
         // Outcomes are also looked up, and that is where a lasting failure is noticed.
-        await sleep(RETRY_MS, undefined, { ref: false });
+        await backoff.pause();
       }
     }
+    this.#isFollowing = false;
+  }
+
+  async #read(): Promise<Entry[]> {
+    // Positions are times. After a failover, the new primary's clock may be behind the old one's.
+    if (!this.connection.isOpen) this.#position = START;
+    const reply = await this.connection.send(
+      (client) => client.xread('COUNT', READ_COUNT, 'BLOCK', BLOCK_MS, 'STREAMS', this.#key, this.#position),
+      BLOCK_MS,
+    );
+    return reply?.[0][1] ?? [];
   }
 
   #deliver(entries: Entry[]): void {
     for (const [position, [, id, kind, record = '']] of entries) {
+      // The calls have been handed to another reader, which needs the rest.
+      if (!this.connection.isOpen) return;
       this.#position = position;
       this.#untrimmed += record.length;
-      this.#addressee.onEntry(id, kind, record);
+      this.#reader.onEntry(id, kind, record);
     }
-    if (this.#untrimmed < TRIM_BYTES) return;
+    if (this.#untrimmed < TRIM_BYTES || !this.connection.isOpen) return;
     this.#untrimmed = 0;
     const next = this.#position.replace(/\d+$/, (sequence) => String(Number(sequence) + 1));
-    this.#commands.xtrim(this.#key, 'MINID', next).catch(() => {});
+    this.connection.send((client) => client.xtrim(this.#key, 'MINID', next)).catch(() => {});
   }
 }

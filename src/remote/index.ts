@@ -1,4 +1,4 @@
-import { loadPeers } from './peers.js';
+import { checkPeers } from './peers.js';
 
 export { CallLostError, ConnectionError } from './errors.js';
 export { RemoteExecutor } from './executor.js';
@@ -7,4 +7,4 @@ export { serve, type LogLevel, type ServeOptions, type Server } from './serve.js
 export type { RemoteBound, RemoteFunction, RemoteHandle, RemoteTask } from './task.js';
 
 // A missing peer is reported at the import, not at the first call.
-loadPeers();
+checkPeers();

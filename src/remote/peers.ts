@@ -1,21 +1,14 @@
 import { createRequire } from 'node:module';
 import type * as BullMQ from 'bullmq';
-import type { Redis } from 'ioredis';
+import type * as IORedis from 'ioredis';
 import { ModuleLoadError } from '../errors.js';
 
 const PEERS = ['bullmq', 'ioredis'];
 
-interface Peers {
-  readonly bullmq: typeof BullMQ;
-  readonly Redis: typeof Redis;
-}
+// The peers are required, not imported: the failure of an `import` could not say what to install.
+const load = createRequire(import.meta.url);
 
-let peers: Peers | undefined;
-
-/** Not an `import`, whose failure could not say what to install. */
-export function loadPeers(): Peers {
-  if (peers) return peers;
-  const load = createRequire(import.meta.url);
+export function checkPeers(): void {
   for (const name of PEERS) {
     try {
       load.resolve(name);
@@ -24,5 +17,12 @@ export function loadPeers(): Peers {
       throw new ModuleLoadError(message, { cause });
     }
   }
-  return (peers = { bullmq: load('bullmq') as typeof BullMQ, Redis: load('ioredis') as typeof Redis });
+}
+
+export function loadIoredis(): typeof IORedis {
+  return load('ioredis') as typeof IORedis;
+}
+
+export function loadBullmq(): typeof BullMQ {
+  return load('bullmq') as typeof BullMQ;
 }

@@ -2,7 +2,8 @@ import { checkFunction, checkInteger, checkOptions, show } from '../options.js';
 import { moduleSpecifier } from '../platform/index.js';
 import type { CloseOptions } from '../pool/options.js';
 import { ThreadPool } from '../pool/thread-pool.js';
-import { configureQueue, QUEUE_OPTIONS, type QueueOptions } from './options.js';
+import { configureQueue } from './config.js';
+import { QUEUE_OPTIONS, type QueueOptions } from './options.js';
 import { QueueServer } from './server.js';
 
 /** `debug` is a call that succeeded or was canceled, `warn` one that faulted, and `error` trouble with Redis. */

@@ -1,5 +1,4 @@
-import type { Job } from 'bullmq';
-import { ClosedError, ModuleLoadError } from '../errors.js';
+import { ClosedError, ModuleLoadError, ThreadCrashedError } from '../errors.js';
 import { progress } from '../live/post.js';
 import type { Bound } from '../pool/executor.js';
 import { timeoutError } from '../task/abort.js';
@@ -9,6 +8,7 @@ import type { Timer } from '../transport/timers.js';
 import type { Reporter } from './live-reader.js';
 import { errorResult, type RunResult } from './run-result.js';
 import {
+  parseJson,
   readCall,
   readRequests,
   readReturnAddress,
@@ -19,6 +19,7 @@ import {
   type StoredCall,
 } from './format.js';
 import { readReason, writeThrown } from './payload.js';
+import type { TakenJob } from './server-store.js';
 import type * as Thread from './thread.js';
 
 /** What a served call needs of its server. */
@@ -32,11 +33,11 @@ export interface ServerContext {
 
 /** One run of a job on a server. It passes the payload on to a thread unread. */
 export class ServedCall {
-  readonly id: string;
+  readonly job: TakenJob;
   readonly address: ReturnAddress;
   /** Whether the caller has yet to be told that the call is running, or to get its latest progress reports. */
   hasUpdate = true;
-  readonly #job: Job;
+  readonly #data: unknown;
   readonly #server: ServerContext;
   #controllers: AbortController[] = [];
   #task: Task<RunResult> | undefined;
@@ -44,23 +45,24 @@ export class ServedCall {
   #reports: Outcome['reports'];
   #cancellation: RunResult | undefined;
 
-  constructor(job: Job, server: ServerContext) {
-    this.id = job.id as string;
-    this.address = readReturnAddress(job.data);
-    this.#job = job;
+  constructor(job: TakenJob, server: ServerContext) {
+    this.job = job;
+    this.#data = parseJson(job.data);
+    this.address = readReturnAddress(this.#data);
     this.#server = server;
   }
 
   /** Resolves when the work has stopped: to `undefined` if the pool was closed or full. Never rejects. */
   async run(): Promise<RunResult | undefined> {
     try {
-      const call = readCall(this.#job.data, this.#server.maxPayload);
+      if (this.job.fatalStalls > 0) throw stalledError(this.job.fatalStalls);
+      const call = readCall(this.#data, this.#server.maxPayload);
       this.#controllers = call.signals?.map(() => new AbortController()) ?? [];
-      this.applyRequests(call.signals && { signals: call.signals });
-      this.applyRequests(readRequests(this.#job.progress));
+      this.#applyRequests(call.signals && { signals: call.signals });
+      this.applyStoredRequests(this.job.progress);
       if (call.timeout !== undefined) this.#enforceTimeout(call.timeout);
       if (this.#cancellation) return this.#cancellation;
-      if (this.#job.attemptsMade > 0 && this.isAborted) return this.#skipAttempt();
+      if (this.job.failedAttempts > 0 && this.isAborted) return this.#skipAttempt();
       this.#task = this.#start(call);
       const result = await this.#task;
       return this.#cancellation ?? result;
@@ -86,7 +88,12 @@ export class ServedCall {
     return writeRecord({ reports: this.#reports });
   }
 
-  applyRequests(requests: Requests | undefined): void {
+  /** `text` is the job's `progress` field. */
+  applyStoredRequests(text: string): void {
+    if (text !== '') this.#applyRequests(readRequests(parseJson(text)));
+  }
+
+  #applyRequests(requests: Requests | undefined): void {
     if (requests === undefined || this.#cancellation) return;
     const { cancel, signals } = requests;
     if (cancel !== undefined) {
@@ -116,7 +123,7 @@ export class ServedCall {
   /** The caller enforces the timeout too, but its process may have ended. */
   #enforceTimeout(timeout: number): void {
     const expire = (): void => this.#cancel(errorResult('canceled', timeoutError(timeout)), timeoutError(timeout));
-    const left = this.#job.timestamp + timeout - Date.now();
+    const left = this.job.timestamp + timeout - Date.now();
     if (left > 0) this.#timer = getPump().timers.start(left, expire);
     else expire();
   }
@@ -134,7 +141,7 @@ export class ServedCall {
       const cause = new TypeError(`This server has no module '${module}'.`);
       throw new ModuleLoadError(`${cause.message} It serves: ${[...modules.keys()].join(', ')}.`, { cause });
     }
-    const request = { specifier, module, name, each, payload, run: this.#job.attemptsStarted, maxPayload };
+    const request = { specifier, module, name, each, payload, run: this.job.runs, maxPayload };
     const onReport: Reporter = (reports) => {
       this.#reports = reports;
       this.hasUpdate = true;
@@ -143,4 +150,10 @@ export class ServedCall {
     const signals = this.#controllers.map(({ signal }) => signal);
     return thread.run(request, call.progress ? progress(onReport) : undefined, ...signals);
   }
+}
+
+function stalledError(stalls: number): ThreadCrashedError {
+  return new ThreadCrashedError(
+    `The call lost its server ${stalls} times, past maxStalledCount. Check whether it ends the process.`,
+  );
 }

@@ -1,73 +1,52 @@
-import { clearInterval, clearTimeout, setInterval, setTimeout } from 'node:timers';
+import { clearInterval, setInterval } from 'node:timers';
 
 const TICK_MS = 100;
-/** Well within the life of an inbox, which an idle caller does not renew. */
-const IDLE_MS = 30_000;
 
 export interface Watched {
+  /** Whether Redis owes an answer. */
+  readonly isWaiting: boolean;
   onTick(): void;
-  /** Redis has owed an answer for this long. */
-  onSilence(ms: number): void;
-  onLongIdle(): void;
+  onTimeout(ms: number): void;
 }
 
-/** A caller's clock. While there is work it keeps the process alive, and notices when Redis stops answering. */
+/** A caller's clock. While there are calls it keeps the process alive, and notices when Redis has been away too long. */
 export class Watchdog {
-  /** How long Redis may be silent. */
-  patienceMs: number;
   readonly #watched: Watched;
+  #timeoutMs: number;
   #ticker: NodeJS.Timeout | undefined;
-  #idleTimer: NodeJS.Timeout | undefined;
   #isBusy = false;
-  #isStopped = false;
-  #questions = 0;
-  #hasFailed = false;
   /** Counted in ticks, not by the clock: time for which this thread was blocked is not Redis's fault. */
-  #silentMs = 0;
+  #waitedMs = 0;
 
-  constructor(watched: Watched, patienceMs: number) {
+  constructor(watched: Watched, timeoutMs: number) {
     this.#watched = watched;
-    this.patienceMs = patienceMs;
+    this.#timeoutMs = timeoutMs;
   }
 
   setBusy(isBusy: boolean): void {
-    if (isBusy === this.#isBusy || this.#isStopped) return;
+    if (isBusy === this.#isBusy) return;
     this.#isBusy = isBusy;
-    if (!isBusy) return void this.#ticker?.unref();
-    clearTimeout(this.#idleTimer);
-    (this.#ticker ??= setInterval(() => this.#tick(), TICK_MS)).ref();
+    this.#waitedMs = 0;
+    // The timer stays until its next tick, as calls made one after another would each need a new one.
+    if (isBusy) (this.#ticker ??= setInterval(() => this.#tick(), TICK_MS)).ref();
+    else this.#ticker?.unref();
   }
 
-  /** Awaits a command. Only its success counts as an answer. */
-  async ask<T>(command: Promise<T>): Promise<T> {
-    this.#questions++;
-    try {
-      const answer = await command;
-      this.#silentMs = 0;
-      this.#hasFailed = false;
-      return answer;
-    } catch (error) {
-      this.#hasFailed = true;
-      throw error;
-    } finally {
-      this.#questions--;
-    }
-  }
-
-  stop(): void {
-    this.#isStopped = true;
-    clearInterval(this.#ticker);
-    clearTimeout(this.#idleTimer);
+  /** Starts the count again, with a new limit. */
+  restart(timeoutMs: number): void {
+    this.#waitedMs = 0;
+    this.#timeoutMs = timeoutMs;
   }
 
   #tick(): void {
     if (!this.#isBusy) {
       clearInterval(this.#ticker);
       this.#ticker = undefined;
-      this.#idleTimer = setTimeout(() => this.#watched.onLongIdle(), IDLE_MS).unref();
-    } else if (this.#questions > 0 || this.#hasFailed) {
-      if (this.#silentMs >= Math.max(this.patienceMs, TICK_MS)) return this.#watched.onSilence(this.patienceMs);
-      this.#silentMs += TICK_MS;
+      return;
+    }
+    if (this.#watched.isWaiting) {
+      if (this.#waitedMs >= Math.max(this.#timeoutMs, TICK_MS)) return this.#watched.onTimeout(this.#timeoutMs);
+      this.#waitedMs += TICK_MS;
     }
     this.#watched.onTick();
   }

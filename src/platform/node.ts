@@ -2,6 +2,8 @@ export * from './node/async-context.js';
 export * from './node/cores.js';
 export * from './node/diagnostics.js';
 export * from './node/event-loop.js';
+export { exitThread, onExit } from './node/exit.js';
+export { keepAlive } from './node/keep-alive.js';
 export * from './node/modules.js';
 export * from './node/ports.js';
 export * from './node/this-thread.js';

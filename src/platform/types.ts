@@ -29,6 +29,8 @@ export interface ThreadOptions {
   /** The `worker` option, when it is a file's URL. */
   workerEntry?: string;
   resourceLimits?: ResourceLimits;
+  /** How long the thread may take to finish its I/O when its owner exits. */
+  grace?: number;
 }
 
 export interface NativeThread {

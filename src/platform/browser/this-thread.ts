@@ -44,7 +44,8 @@ export function onExit(hook: (end: ThreadEnd) => void): void {
   self.close = (): void => end({ exitCode: 0, error: new Error('it called close()') });
 }
 
-export function exitThread(): void {
+/** A browser does not tell what I/O is in flight, so there is none to wait for. */
+export function exitThread(_graceMs?: number): void {
   self.close();
 }
 

@@ -1,24 +1,10 @@
-import { builtin } from './builtin.js';
+import { clearTimeout, hrtime, LONGEST_TIMER_MS, nextTick, setImmediate, setTimeout } from './timers.js';
 
-// Taken once, and not from the globals, so that a test runner's fake timers cannot stall a call.
-const timers = builtin('node:timers');
-const setImmediate = real(timers, 'setImmediate');
-const setInterval = real(timers, 'setInterval');
-const setTimeout = real(timers, 'setTimeout');
-const clearTimeout = real(timers, 'clearTimeout');
-const nextTick = real(process, 'nextTick');
-const hrtime = real(process, 'hrtime');
 const resolved = Promise.resolve();
-const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /** Threads inherit the environment, so they agree with their owner. */
 export const hasSharedMemory: boolean = process.env.OFFTHREAD_TRANSPORT !== 'messages';
 export const canBlock: boolean = true;
-
-/** If jest's or vitest's fake timers were on before this module loaded, their clock holds the original. */
-function real<Holder, Name extends keyof Holder & string>(holder: Holder, name: Name): Holder[Name] {
-  return (holder[name] as { clock?: Record<string, Holder[Name]> }).clock?.[`_${name}`] ?? holder[name];
-}
 
 /** The longest spin between two turns of the event loop. */
 export const BURST_MS: number = 0.01;
@@ -47,14 +33,6 @@ export function afterMicrotasks(fn: () => void): () => void {
 export function startNativeTimer(fn: () => void, ms: number): () => void {
   const timer = setTimeout(fn, Math.min(Math.max(ms, 0), LONGEST_TIMER_MS)).unref();
   return () => clearTimeout(timer);
-}
-
-let anchor: NodeJS.Timeout | undefined;
-
-/** A pending `Atomics.waitAsync` does not keep Node alive, so a timer that never matters does. */
-export function keepAlive(alive: boolean): void {
-  if (alive) (anchor ??= setInterval(() => {}, LONGEST_TIMER_MS)).ref();
-  else anchor?.unref();
 }
 
 /** Reports an error that has no caller, as a throwing event listener would. */

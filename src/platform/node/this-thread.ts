@@ -1,35 +1,32 @@
-import type { OutputStream, ThreadEnd } from '../types.js';
+import type { OutputStream } from '../types.js';
 import { builtin } from './builtin.js';
+import { activeResources } from './drain.js';
+import { followOwnerExit } from './exit.js';
+import { adoptTerminals } from './terminal.js';
+import type { StartMessage } from './threads.js';
 import { reportLoadedFiles } from './watch.js';
 
-/** Waits for the greeting that `startThread` sent. */
+/** Waits for the message that `startThread` sent. */
 export function onInit(start: (init: unknown) => void): void {
   const { MessagePort, parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
   if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   reportLoadedFiles(parentPort);
+  const onMessage = ({ init, argv, terminals, exitWord, grace }: StartMessage): void => {
+    if (argv && process.argv.length <= 2) process.argv.push(...argv);
+    adoptTerminals(terminals);
+    if (exitWord) followOwnerExit(exitWord, grace);
+    start(init);
+  };
   // Deno's parentPort only looks like a port.
   const received = parentPort instanceof MessagePort ? receiveMessageOnPort(parentPort) : undefined;
-  if (received) start(received.message);
-  else parentPort.once('message', start);
-}
-
-/** Calls `hook` as this thread ends, unless it is terminated or runs out of memory. */
-export function onExit(hook: (end: ThreadEnd) => void): void {
-  let uncaught: { error: unknown } | undefined;
-  process.on('uncaughtExceptionMonitor', (error) => {
-    if (process.listenerCount('uncaughtException') === 0) uncaught = { error };
-  });
-  process.on('exit', (exitCode) => hook({ exitCode, ...uncaught }));
-}
-
-export function exitThread(): void {
-  process.exit(0);
+  if (received) onMessage(received.message as StartMessage);
+  else parentPort.once('message', onMessage);
 }
 
 /** How many timers, sockets and requests keep this thread's event loop busy. */
 export function countOpenWork(withRequests: boolean): number {
   const ignored = withRequests ? /Immediate|MessagePort/ : /Immediate|MessagePort|Req/;
-  return (process.getActiveResourcesInfo?.() ?? []).filter((type) => !ignored.test(type)).length;
+  return activeResources().filter((type) => !ignored.test(type)).length;
 }
 
 export function heapUsedMb(): number {

@@ -1,11 +1,24 @@
-import type { TransferListItem, Worker } from 'node:worker_threads';
+import type { TransferListItem, Worker, WorkerOptions } from 'node:worker_threads';
 import type { NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { builtin } from './builtin.js';
+import { createExitWord, dropExitWord, type ExitWord } from './exit.js';
+import { resumeSoon, startWithoutWaiting, waitsForDebugger } from './inspector.js';
 import { isFile, locate, nodeFlags, ownUrl, shareProgramPath, toPath } from './resolve.js';
+import { describeTerminals, type Terminals } from './terminal.js';
 import { isTypeScript } from './typescript.js';
 import { relayLoadedFiles } from './watch.js';
 
-/** Starts a thread that does not keep the process alive, and sends it `greeting`. `onEnd` is called once. */
+/** The first message that a thread gets: `init`, and what makes its `process` look like its owner's. */
+export interface StartMessage {
+  readonly init: unknown;
+  /** For a thread from the user's own factory, which was not given them as an option. */
+  readonly argv: string[] | undefined;
+  readonly terminals: Terminals;
+  readonly exitWord: ExitWord | undefined;
+  readonly grace: number | undefined;
+}
+
+/** Starts a thread that does not keep the process alive, and sends it `init`. `onEnd` is called once. */
 export function startThread(
   options: ThreadOptions,
   init: unknown,
@@ -18,14 +31,23 @@ export function startThread(
     throw new TypeError("The worker option must return a Worker from 'node:worker_threads', or be its entry's URL.");
   }
   relayLoadedFiles(worker);
+  if (options.worker && waitsForDebugger()) resumeSoon(worker);
+  const { grace } = options;
+  const exitWord = createExitWord(grace);
   let error: unknown;
   worker.on('error', (thrown) => (error ??= explainEntry(thrown)));
-  worker.once('exit', (exitCode) => onEnd({ exitCode, error }));
-  worker.postMessage(init, transfers as TransferListItem[]);
+  worker.once('exit', (exitCode) => {
+    dropExitWord(exitWord);
+    onEnd({ exitCode, error });
+  });
+  const argv = options.worker && process.argv.slice(2);
+  const message: StartMessage = { init, argv, terminals: describeTerminals(), exitWord, grace };
+  worker.postMessage(message, transfers as TransferListItem[]);
   worker.unref();
   return {
     id: worker.threadId,
     terminate() {
+      dropExitWord(exitWord);
       void worker.terminate();
       // terminate() takes a reference, which a thread stuck in a native call would hold.
       worker.unref();
@@ -47,11 +69,15 @@ function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {
   // TypeScript needs a loader first, so offthread's own entry imports it.
   const isDirect = given && !isTypeScript(given);
   const entry = isDirect ? given : ownEntry();
-  const options = { resourceLimits, workerData: given && !isDirect ? { offthreadEntry: given } : undefined };
+  const workerData = given && !isDirect ? { offthreadEntry: given } : undefined;
+  // `argv[1]` stays the thread's own entry, or a check for being the main module would pass on every thread.
+  const options = { resourceLimits, workerData, argv: process.argv.slice(2) };
   const { Worker } = builtin('node:worker_threads');
   // An inherited --input-type makes Node refuse a file as the entry, but not an import of one.
-  if (!nodeFlags().some((flag) => flag.includes('--input-type'))) return new Worker(toPath(entry), options);
-  return new Worker(`import(${JSON.stringify(entry)})`, { ...options, eval: true });
+  const isImported = nodeFlags().some((flag) => flag.includes('--input-type'));
+  const source = isImported ? `import(${JSON.stringify(entry)})` : toPath(entry);
+  const start = (more?: WorkerOptions): Worker => new Worker(source, { ...options, ...more, eval: isImported });
+  return waitsForDebugger() ? startWithoutWaiting(start) : start();
 }
 
 function ownEntry(): string {

@@ -2,7 +2,7 @@ import { show } from '../options.js';
 import { perThread } from '../platform/index.js';
 import { checkCallOptions, type Invoke } from '../pool/bind.js';
 import type { SubmitOptions } from '../pool/dispatcher.js';
-import { PACK } from '../sync/crossing.js';
+import { PACK } from '../sync/identity.js';
 import type { Task } from '../task/task.js';
 import { registerReviver } from '../wire/registry.js';
 import { routeTo } from './system-client.js';

@@ -1,7 +1,7 @@
 /** The plain-object arguments that have a value as a property, by their position. */
 export type Holders = ReadonlyMap<number, object>;
 
-interface Survey {
+interface PropertyIndex {
   readonly holders: Map<unknown, Map<number, object>>;
   /** What a getter gives cannot be known without running it again. */
   hasGetter: boolean;
@@ -9,36 +9,36 @@ interface Survey {
 
 const NONE: Holders = /* @__PURE__ */ new Map();
 /** A chunk of `Parallel` has up to 1,024 arguments, and each may hold a function. */
-const surveys = /* @__PURE__ */ new WeakMap<readonly unknown[], Survey>();
+const indexes = /* @__PURE__ */ new WeakMap<readonly unknown[], PropertyIndex>();
 
 export function holdersOf(value: object, args: readonly unknown[]): Holders {
-  return surveyOf(args)?.holders.get(value) ?? NONE;
+  return indexOf(args)?.holders.get(value) ?? NONE;
 }
 
 /** Whether `value` is an argument or a property of one. */
 export function isShallow(value: object, args: readonly unknown[]): boolean {
   if (args.includes(value)) return true;
-  const survey = surveyOf(args);
-  return survey !== undefined && (survey.hasGetter || survey.holders.has(value));
+  const index = indexOf(args);
+  return index !== undefined && (index.hasGetter || index.holders.has(value));
 }
 
-function surveyOf(args: readonly unknown[]): Survey | undefined {
+function indexOf(args: readonly unknown[]): PropertyIndex | undefined {
   if (!args.some(isPlain)) return undefined;
-  const known = surveys.get(args);
+  const known = indexes.get(args);
   if (known) return known;
-  const survey: Survey = { holders: new Map(), hasGetter: false };
+  const index: PropertyIndex = { holders: new Map(), hasGetter: false };
   args.forEach((arg, position) => {
     if (!isPlain(arg)) return;
     for (const { value, get } of Object.values<{ value?: unknown; get?: unknown }>(
       Object.getOwnPropertyDescriptors(arg),
     )) {
-      if (get) survey.hasGetter = true;
+      if (get) index.hasGetter = true;
       if (Object(value) !== value) continue;
-      survey.holders.set(value, (survey.holders.get(value) ?? new Map<number, object>()).set(position, arg));
+      index.holders.set(value, (index.holders.get(value) ?? new Map<number, object>()).set(position, arg));
     }
   });
-  surveys.set(args, survey);
-  return survey;
+  indexes.set(args, index);
+  return index;
 }
 
 function isPlain(arg: unknown): arg is object {

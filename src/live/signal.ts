@@ -24,16 +24,16 @@ export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
     };
     if (aborted) abort(aborted[0]);
     const native = AbortSignal.prototype;
-    // A synchronous loop gives the event loop no turn, so reading the signal looks for news itself.
-    const look = (): boolean => {
+    // A synchronous loop gives the event loop no turn, so each read of the signal polls for an abort.
+    const pollAborted = (): boolean => {
       if (!isAborted && call.isOpen) call.conduit.poll();
       // Deno's `abort` reads this getter first, and does nothing if it is true already.
       return isAborted && Reflect.get(native, 'aborted', signal);
     };
     Object.defineProperties(signal, {
-      aborted: { get: look },
-      reason: { get: (): unknown => (look(), Reflect.get(native, 'reason', signal)) },
-      throwIfAborted: { value: (): void => void (look() && native.throwIfAborted.call(signal)) },
+      aborted: { get: pollAborted },
+      reason: { get: (): unknown => (pollAborted(), Reflect.get(native, 'reason', signal)) },
+      throwIfAborted: { value: (): void => void (pollAborted() && native.throwIfAborted.call(signal)) },
     });
     return { value: signal, end: { signal, receive: (_, reason) => abort(reason), cancel: abort } };
   },

@@ -1,5 +1,5 @@
 const GROWTH = 4;
-/** Twice this, and an array is too large for the young heap and costs far more to make. */
+/** An array of twice this length is too large for the young heap and costs far more to make. */
 const MAX_CHUNK = 8192;
 /** With every core busy, waking the caller for a call costs a few percent of 4 ms. A long loop can afford longer calls. */
 const LONG_TARGET_MS = 16;
@@ -25,7 +25,7 @@ export class Sizer {
     return Math.max(1, Math.min(this.#size, Math.ceil(remaining / (2 * calls))));
   }
 
-  /** Shrinks at once, but grows only as far as what was measured gives grounds for. */
+  /** Shrinks at once, but grows only in proportion to the items that were timed. */
   record(count: number, ms: number): void {
     if (count === 0) return;
     this.#workMs += ms;

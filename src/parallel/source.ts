@@ -52,7 +52,7 @@ function sharesStart(a: unknown, b: unknown): boolean {
   return ArrayBuffer.isView(a) && ArrayBuffer.isView(b) && a.byteOffset === b.byteOffset && a.buffer === b.buffer;
 }
 
-/** As with `{ buffer, bytesRead }`. Shared memory is left out, as a copy would change with it anyway. */
+/** Readers refill one buffer, as in `{ buffer, bytesRead }`. Shared memory is left out, as a copy would change with it anyway. */
 function holdsSameBuffer(item: object, last: unknown): boolean {
   if (last === undefined || ArrayBuffer.isView(item)) return false;
   return Object.keys(item).some((key) => {

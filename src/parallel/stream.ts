@@ -50,7 +50,7 @@ export class ResultStream<R> implements Sink<void>, AsyncIterableIterator<R> {
   room(taken: number, calls: number): number {
     const maxChunks = this.#maxCalls * AHEAD_FACTOR;
     if (calls + this.#waiting.size >= maxChunks) return 0;
-    // Read-ahead is earned by reading, so a reader that wants three items does not cause thousands.
+    // Read-ahead grows with each read, so a reader that wants three items does not cause thousands.
     const maxItems = Math.max(this.#maxCalls * 2, Math.min(this.#read, MAX_ITEMS_AHEAD));
     const chunk = Math.floor(maxItems / (this.#maxCalls * 2));
     return taken - this.#read + chunk <= maxItems ? chunk : 0;

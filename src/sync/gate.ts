@@ -3,7 +3,7 @@ import { allocate, BODY, HandleState } from './state.js';
 const COUNT = BODY;
 const CLOSINGS = BODY + 1;
 
-/** Lets every waiter pass while its count is zero. Under `ManualResetEvent` and `CountdownEvent`. */
+/** Lets every waiter pass while its count is zero. The state of `ManualResetEvent` and `CountdownEvent`. */
 export class Gate extends HandleState {
   static create(feature: string, count: number): Gate {
     const gate = new Gate(allocate(feature, CLOSINGS + 1));
@@ -27,7 +27,7 @@ export class Gate extends HandleState {
     });
   }
 
-  /** A gate that has closed since the waiter came was open in between. */
+  /** If the gate has closed again since the waiter was queued, it was open in between, so the waiter passes. */
   admits(ticket: number | undefined): boolean {
     return this.count === 0 || (ticket !== undefined && ticket !== this.read(CLOSINGS));
   }
@@ -40,7 +40,7 @@ export class Gate extends HandleState {
 
   dequeue(): void {}
 
-  isSpent(): boolean {
+  isExhausted(): boolean {
     return false;
   }
 }

@@ -1,5 +1,5 @@
 import { InvalidOperationError } from '../errors.js';
-import { getLobby } from './lobby.js';
+import { getWaitQueues } from './wait-queues.js';
 import type { Ownership } from './ownership.js';
 
 /** Holds a `Mutex` until it is released or disposed. */
@@ -22,7 +22,7 @@ export class MutexGuard implements Disposable {
     }
     this.#ownership = undefined;
     ownership.release();
-    getLobby().catchUp(ownership);
+    getWaitQueues().catchUp(ownership);
   }
 
   /** Releases the mutex, unless `release` has. */

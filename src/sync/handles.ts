@@ -2,10 +2,10 @@ import { DeadlockError, InvalidOperationError } from '../errors.js';
 import { checkInteger, show } from '../options.js';
 import type { WaitOptions } from '../task/wait.js';
 import { registerReviver } from '../wire/index.js';
-import { PACK, pack, revive, takeArriving } from './crossing.js';
+import { PACK, pack, revive, takeReceivedMemory } from './identity.js';
 import { Gate } from './gate.js';
 import { MutexGuard } from './guard.js';
-import { getLobby } from './lobby.js';
+import { getWaitQueues } from './wait-queues.js';
 import { Ownership } from './ownership.js';
 import { Permits } from './permits.js';
 import { INT32_MAX, type Memory } from './state.js';
@@ -37,7 +37,7 @@ export class ManualResetEvent extends WaitHandle {
   /** Releases all who are waiting, even if `reset` follows at once. */
   set(): void {
     this.#gate.update(() => 0);
-    getLobby().catchUp(this.#gate);
+    getWaitQueues().catchUp(this.#gate);
   }
 
   reset(): void {
@@ -71,7 +71,7 @@ export class AutoResetEvent extends WaitHandle {
   /** Releases one waiter. With none, the event stays set for the next; setting it again then adds nothing. */
   set(): void {
     this.#permits.add(1);
-    getLobby().catchUp(this.#permits);
+    getWaitQueues().catchUp(this.#permits);
   }
 
   reset(): void {
@@ -117,7 +117,7 @@ export class Semaphore extends WaitHandle {
         `Releasing ${count} would take the semaphore past its maximum of ${max}. Release only what a wait has taken.`,
       );
     }
-    getLobby().catchUp(this.#permits);
+    getWaitQueues().catchUp(this.#permits);
     return before;
   }
 
@@ -176,7 +176,7 @@ export class CountdownEvent extends WaitHandle {
         `The countdown is at ${left}, so signalling ${count} would take it below zero. Call add() for extra work.`,
       );
     });
-    getLobby().catchUp(this.#gate);
+    getWaitQueues().catchUp(this.#gate);
     return after === 0;
   }
 
@@ -245,7 +245,7 @@ export function registerWaitHandles(): void {
 
 function stateOf<S>(State: new (memory: Memory) => S, create: () => S): S {
   registerWaitHandles();
-  const memory = takeArriving();
+  const memory = takeReceivedMemory();
   return memory ? new State(memory) : create();
 }
 

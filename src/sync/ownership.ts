@@ -4,7 +4,7 @@ import { allocate, BODY, HandleState } from './state.js';
 
 const HOLDER = BODY;
 /** The thread that must be the next holder, if any. */
-const HEIR = BODY + 1;
+const SUCCESSOR = BODY + 1;
 /** Whether the present holder took over from a dead one. */
 const ABANDONED = BODY + 2;
 
@@ -12,7 +12,7 @@ const STARVED_AFTER_MS = 1;
 
 /**
  * Which thread holds a `Mutex`. A free one goes to whoever asks first, as a running thread is far quicker than one
- * that must be woken; but a waiter that has lost for too long becomes the heir.
+ * that must be woken; but a waiter that has lost for too long becomes the successor.
  */
 export class Ownership extends HandleState {
   static create(feature: string): Ownership {
@@ -36,10 +36,10 @@ export class Ownership extends HandleState {
 
   admits(since: number | undefined): boolean {
     const { identity } = getPump();
-    const hasHeir = this.#namesLiveThread(HEIR);
-    if (!this.isSpent() && (!hasHeir || this.read(HEIR) === identity)) return true;
+    const hasSuccessor = this.#namesLiveThread(SUCCESSOR);
+    if (!this.isExhausted() && (!hasSuccessor || this.read(SUCCESSOR) === identity)) return true;
     const isStarved = since !== undefined && now() - since > STARVED_AFTER_MS;
-    if (isStarved && !hasHeir && !this.isHeldHere) this.write(HEIR, identity);
+    if (isStarved && !hasSuccessor && !this.isHeldHere) this.write(SUCCESSOR, identity);
     return false;
   }
 
@@ -53,12 +53,12 @@ export class Ownership extends HandleState {
   }
 
   dequeue(): void {
-    if (this.read(HEIR) !== getPump().identity) return;
-    this.write(HEIR, 0);
-    if (!this.isSpent()) this.announce();
+    if (this.read(SUCCESSOR) !== getPump().identity) return;
+    this.write(SUCCESSOR, 0);
+    if (!this.isExhausted()) this.announce();
   }
 
-  isSpent(): boolean {
+  isExhausted(): boolean {
     return this.#namesLiveThread(HOLDER);
   }
 

@@ -14,9 +14,9 @@ export const BODY = WATCHERS + TABLE_ROWS / 32;
 
 export const INT32_MAX = 0x7fffffff;
 
-const SPINS_BEFORE_NAP = 40;
-const NAP_MS = 0.05;
-const LONGEST_NAP_MS = 5;
+const SPINS_BEFORE_SLEEP = 40;
+const SLEEP_MS = 0.05;
+const LONGEST_SLEEP_MS = 5;
 
 /** What crosses to another thread. The id is needed because two `SharedArrayBuffer`s cannot be compared. */
 export interface Memory {
@@ -38,30 +38,30 @@ export function allocate(feature: string, words: number): Memory {
 export abstract class HandleState {
   readonly memory: Memory;
   readonly #words: Int32Array<SharedArrayBuffer>;
-  #placesToRing: number[] = [];
+  #threadsToWake: number[] = [];
 
   constructor(memory: Memory) {
     this.memory = memory;
     this.#words = new Int32Array(memory.buffer);
   }
 
-  /** Whether a waiter may pass. `ticket` is what `enqueue` gave it, if it has a place in the queue. */
+  /** Whether a waiter may pass. `ticket` is what `enqueue` returned for it, if it is queued. */
   abstract admits(ticket: number | undefined): boolean;
-  /** Takes what a waiter that passes takes. */
+  /** Consumes what a successful wait consumes: a permit, or the mutex. */
   abstract take(ticket: number | undefined): void;
-  /** Gives a waiter on this thread a place in the queue. */
+  /** Queues a waiter on this thread, and returns a ticket whose meaning is the subclass's own. */
   abstract enqueue(): number;
-  /** Gives up that place, whether the waiter passed or not. */
+  /** Takes the waiter out of the queue, whether it passed or not. */
   abstract dequeue(ticket: number): void;
   /** Whether no waiter on this thread could pass now. Needs no latch. */
-  abstract isSpent(): boolean;
+  abstract isExhausted(): boolean;
 
-  /** Changes whenever a waiter should look again. */
+  /** Changes whenever the waiters should check the handle again. */
   get version(): number {
     return this.read(VERSION);
   }
 
-  /** Asks for the bell in `place` to be rung on `announce`. */
+  /** Has `announce` wake this thread. */
   watch(threadIndex: number): void {
     const word = threadIndex >> 5;
     if (this.read(WATCHER_WORDS) <= word) this.write(WATCHER_WORDS, word + 1);
@@ -79,21 +79,21 @@ export abstract class HandleState {
     return !table.isAlive(holder) && atomics.compareExchange(this.#words, LATCH, holder, identity) === holder;
   }
 
-  /** Bells are rung only now, so that a woken thread does not find the latch still held. */
+  /** Threads are woken only now, so that a woken thread does not find the latch still held. */
   unlatch(): void {
     atomics.store(this.#words, LATCH, 0);
-    if (this.#placesToRing.length === 0) return;
+    if (this.#threadsToWake.length === 0) return;
     const { table } = getPump();
-    for (const threadIndex of this.#placesToRing.splice(0)) table.unpark(threadIndex);
+    for (const threadIndex of this.#threadsToWake.splice(0)) table.unpark(threadIndex);
   }
 
-  /** The latch's holder is running, or has lost its core, or has died and only this thread can find that out. */
+  /** Waits a little for the latch. Its holder may have died, and this thread may be the only one that can notice. */
   backOff(failures: number): void {
-    if (failures < SPINS_BEFORE_NAP) return;
+    if (failures < SPINS_BEFORE_SLEEP) return;
     const holder = this.read(LATCH);
     if (holder === 0) return;
-    const napMs = Math.min(NAP_MS * (failures - SPINS_BEFORE_NAP + 1), LONGEST_NAP_MS);
-    if (canBlock) atomics.wait(this.#words, LATCH, holder, napMs);
+    const sleepMs = Math.min(SLEEP_MS * (failures - SPINS_BEFORE_SLEEP + 1), LONGEST_SLEEP_MS);
+    if (canBlock) atomics.wait(this.#words, LATCH, holder, sleepMs);
     getPump().checkLiveness();
   }
 
@@ -106,19 +106,19 @@ export abstract class HandleState {
     }
   }
 
-  /** Has the thread in `place` look again. */
+  /** Wakes one thread, to check the handle again. */
   protected announceTo(threadIndex: number): void {
     atomics.add(this.#words, VERSION, 1);
-    this.#placesToRing.push(threadIndex);
+    this.#threadsToWake.push(threadIndex);
   }
 
-  /** Has every waiting thread look again. */
+  /** Wakes every waiting thread, to check the handle again. */
   protected announce(): void {
     const used = this.read(WATCHER_WORDS);
     if (used > 0) atomics.add(this.#words, VERSION, 1);
     for (let word = 0; word < used; word++) {
       for (let bits = this.read(WATCHERS + word); bits !== 0; bits &= bits - 1) {
-        this.#placesToRing.push(word * 32 + 31 - Math.clz32(bits & -bits));
+        this.#threadsToWake.push(word * 32 + 31 - Math.clz32(bits & -bits));
       }
     }
   }

@@ -3,7 +3,7 @@ import { onAbort } from '../task/abort.js';
 import type { Task } from '../task/task.js';
 import { checkWaitOptions, type WaitOptions } from '../task/wait.js';
 import { getPump, requireBlocking } from '../transport/pump.js';
-import { getLobby, type Spot } from './lobby.js';
+import { getWaitQueues, type QueueEntry } from './wait-queues.js';
 import { latchAll, type HandleState } from './state.js';
 
 export const TIMED_OUT = -1;
@@ -29,8 +29,8 @@ class Waiter {
   onEnd: (() => void) | undefined;
   readonly #goal: Goal;
   readonly #signal: AbortSignal | undefined;
-  #spots: Spot[] | undefined;
-  /** A wait for all has none: a handle must keep nothing for a waiter that may be unable to take it. */
+  #entries: QueueEntry[] | undefined;
+  /** A wait for all is not queued in the handles, or one would reserve a permit while another keeps it waiting. */
   #tickets: number[] | undefined;
 
   constructor(goal: Goal, signal: AbortSignal | undefined) {
@@ -65,7 +65,7 @@ class Waiter {
       this.outcome = decide();
       if (this.outcome === undefined) return false;
       this.#tickets?.forEach((ticket, index) => states[index].dequeue(ticket));
-      this.#spots?.forEach((spot) => getLobby().leave(spot));
+      this.#entries?.forEach((entry) => getWaitQueues().leave(entry));
     } finally {
       for (const state of states) state.unlatch();
     }
@@ -92,7 +92,7 @@ class Waiter {
   #enqueue(atFront: boolean): void {
     const { states, needsAll } = this.#goal;
     if (!needsAll) this.#tickets = states.map((state) => state.enqueue());
-    this.#spots = states.map((state) => getLobby().enter(state, () => this.attempt('stay'), atFront));
+    this.#entries = states.map((state) => getWaitQueues().enter(state, () => this.attempt('stay'), atFront));
   }
 }
 

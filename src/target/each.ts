@@ -35,8 +35,8 @@ export function isComplex(value: unknown): boolean {
   return typeof value === 'object' ? value !== null : typeof value === 'function' || typeof value === 'symbol';
 }
 
-/** Whether `error` is how the function gave in to a signal that it got as its item, or as a property of that. */
-function givesIn(item: unknown, error: unknown): boolean {
+/** Whether `error` says that the function was stopped by a signal that it got as its item, or as a property of that. */
+function isCanceledByItem(item: unknown, error: unknown): boolean {
   if (typeof item !== 'object' || item === null || ArrayBuffer.isView(item)) return false;
   const values = item instanceof AbortSignal ? [item] : Object.values(item);
   return values.some((value) => value instanceof AbortSignal && isCancellation(error, value));
@@ -96,8 +96,8 @@ export function overChunks(fn: (item: unknown) => unknown): (...args: unknown[])
       return { count, values: values && packNumbers(values), ms: now() - began };
     };
     const fail = (error: unknown): ChunkResult => {
-      // Thrown on, it cancels the chunk's call as it would the item's own.
-      if (givesIn(list?.[count], error)) throw error;
+      // Rethrown, it cancels the chunk's call, as it would a call for this item alone.
+      if (isCanceledByItem(list?.[count], error)) throw error;
       return { ...end(), fault: { error: cloneThrown(error) } };
     };
 

@@ -13,7 +13,7 @@ export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   let watch = watches.get(signal);
   if (watch === undefined) {
     const listeners = new Set<() => void>();
-    // Latest first: stopping a running call frees its thread, which would start a queued one that has yet to hear.
+    // Latest first: stopping a running call frees its thread, which would start a queued one that is about to be stopped too.
     const dispatch = (): void => [...listeners].reverse().forEach((each) => listeners.has(each) && each());
     watches.set(signal, (watch = { listeners, dispatch }));
   }
@@ -33,7 +33,7 @@ export function timeoutError(ms: number): Error {
   return new DOMException(`The call did not finish within ${ms} ms.`, 'TimeoutError');
 }
 
-/** Whether throwing `error` is how a function says that it gave in to `signal`. */
+/** Whether throwing `error` is how a function says that it stopped because `signal` aborted. */
 export function isCancellation(error: unknown, signal: AbortSignal): boolean {
   return signal.aborted && (error === signal.reason || (error as Error | undefined)?.name === 'AbortError');
 }

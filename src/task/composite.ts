@@ -2,23 +2,26 @@ import { now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { abortError } from './abort.js';
 import { cascade, runScheduled, schedule } from './schedule.js';
-import { findDeadlockReason, forwardPoll, type CompositeWork, type Needs } from './survey.js';
+import { findDeadlockReason, forwardPoll, type CompositeWork, type Needs } from './deadlock-search.js';
 import { Task, type FinalStatus } from './task.js';
 
-/** Up to this many tasks, the parts are surveyed whenever asked. More get a small share of the thread's time. */
-const SMALL = 32;
-const REST_PER_SURVEY = 50;
+/**
+ * A blocked thread asks again and again whether its wait can end. Up to this many tasks, each question searches them all.
+ * With more, a search is followed by a pause that is `PAUSE_FACTOR` times as long, to bound its share of the time.
+ */
+const SMALL_GRAPH = 32;
+const PAUSE_FACTOR = 50;
 
-/** @internal What must happen to the parts for the task to get on: all settle, any settles, or all stop. */
+/** @internal What must happen to the parts for the task to make progress: all settle, any settles, or all stop. */
 export type Goal = 'all' | 'any' | 'stopped';
 
 /**
  * @internal An owned part is canceled with the task, and the task stops after it. A shared one is left running.
  * The fault of either counts as seen; that of a part which is only peeked at does not.
  */
-export type Tie = 'own' | 'share' | 'peek';
+export type Ownership = 'own' | 'share' | 'peek';
 
-interface Link {
+interface Subscription {
   readonly owned: boolean;
   unsubscribe?: () => void;
 }
@@ -33,15 +36,15 @@ export class Composite<T> implements CompositeWork {
   /** Hears that the task is complete, before the parts are canceled. */
   onEnd: ((reason: () => unknown) => void) | undefined;
   /** Hears that the last part which outlived its task has stopped. */
-  onQuiet: (() => void) | undefined;
+  onPartsStopped: (() => void) | undefined;
 
   readonly #goal: Goal;
-  readonly #pending = new Map<Task<unknown>, Link>();
+  readonly #pending = new Map<Task<unknown>, Subscription>();
   /** Parts that are complete, but whose work goes on. */
-  #lingering: Set<Task<unknown>> | undefined;
+  #stopping: Set<Task<unknown>> | undefined;
   #jobs: (() => void)[] | undefined;
   #inUserCode = false;
-  #nextSurvey = 0;
+  #nextSearch = 0;
   #nextPoll = 0;
 
   constructor(goal: Goal, task = new Task<T>()) {
@@ -57,8 +60,8 @@ export class Composite<T> implements CompositeWork {
     return this.#pending.size;
   }
 
-  get isQuiet(): boolean {
-    return this.#pending.size === 0 && !this.#lingering?.size;
+  get hasNoParts(): boolean {
+    return this.#pending.size === 0 && !this.#stopping?.size;
   }
 
   isWatching(part: Task<unknown>): boolean {
@@ -66,33 +69,33 @@ export class Composite<T> implements CompositeWork {
   }
 
   /** Calls `listener`, perhaps at once, when `part` is complete. A repeat is ignored. */
-  watch<P>(part: Task<P>, listener: (part: Task<P>) => void, tie: Tie = 'own'): void {
-    const owned = tie === 'own';
-    if (tie !== 'peek') part.observe();
+  watch<P>(part: Task<P>, listener: (part: Task<P>) => void, ownership: Ownership = 'own'): void {
+    const owned = ownership === 'own';
+    if (ownership !== 'peek') part.observe();
     if (this.#pending.has(part)) return;
     if (this.isDone) return owned ? this.#abandon(part, this.#reason()) : undefined;
-    const link: Link = { owned };
-    this.#pending.set(part, link);
-    link.unsubscribe = part.onSettled(() =>
+    const subscription: Subscription = { owned };
+    this.#pending.set(part, subscription);
+    subscription.unsubscribe = part.onSettled(() =>
       cascade(() => {
         if (!this.#pending.delete(part)) return;
-        if (owned) this.outlast(part);
+        if (owned) this.stopAfter(part);
         listener(part);
       }),
     );
   }
 
   /** This task has not stopped until `part` has. */
-  outlast(part: Task<unknown>): void {
+  stopAfter(part: Task<unknown>): void {
     if (part.isStopped) return;
-    const lingering = (this.#lingering ??= new Set());
-    lingering.add(part);
+    const stopping = (this.#stopping ??= new Set());
+    stopping.add(part);
     this.task.stopLater();
     part.onStopped(() =>
       cascade(() => {
-        if (!lingering.delete(part) || lingering.size > 0) return;
+        if (!stopping.delete(part) || stopping.size > 0) return;
         this.task.markStopped();
-        if (!this.isDone) this.onQuiet?.();
+        if (!this.isDone) this.onPartsStopped?.();
       }),
     );
   }
@@ -139,9 +142,9 @@ export class Composite<T> implements CompositeWork {
   }
 
   needs(): Needs {
-    const lingering = this.isDone || this.#goal === 'stopped' ? this.#lingering : undefined;
+    const stopping = this.isDone || this.#goal === 'stopped' ? this.#stopping : undefined;
     return {
-      tasks: lingering ? [...this.#pending.keys(), ...lingering].values() : this.#pending.keys(),
+      tasks: stopping ? [...this.#pending.keys(), ...stopping].values() : this.#pending.keys(),
       any: this.#goal === 'any' && !this.isDone,
       deadlockReason: this.#inUserCode ? 'it waits for the function that is blocking on it' : undefined,
     };
@@ -150,15 +153,15 @@ export class Composite<T> implements CompositeWork {
   deadlockReason(): string | undefined {
     while (!this.isDone) {
       const start = now();
-      if (start < this.#nextSurvey) break;
+      if (start < this.#nextSearch) break;
       const { deadlockReason, size, moved } = findDeadlockReason(this);
-      // Whatever is scheduled gets its chance to remove an obstacle.
+      // A scheduled continuation may yet complete the part that looks stuck.
       if (deadlockReason !== undefined && !moved && !runScheduled()) return deadlockReason;
-      if (deadlockReason === undefined && size > SMALL) {
-        const rest = restAfter(start);
-        this.#nextSurvey = now() + rest;
-        // Without a timer, the thread could fall asleep on an answer that has gone stale.
-        getPump().timers.start(rest, () => {});
+      if (deadlockReason === undefined && size > SMALL_GRAPH) {
+        const pause = pauseAfter(start);
+        this.#nextSearch = now() + pause;
+        // Wakes the thread for the next search. Otherwise it could sleep through a deadlock that arises meanwhile.
+        getPump().timers.start(pause, () => {});
       } else if (deadlockReason === undefined && !moved) break;
     }
     return undefined;
@@ -166,18 +169,18 @@ export class Composite<T> implements CompositeWork {
 
   onPoll(): void {
     const start = now();
-    if (start >= this.#nextPoll && forwardPoll(this) > SMALL) this.#nextPoll = now() + restAfter(start);
+    if (start >= this.#nextPoll && forwardPoll(this) > SMALL_GRAPH) this.#nextPoll = now() + pauseAfter(start);
   }
 
   /** Lets go of the pending parts, and returns those it owns. */
   #release(): Task<unknown>[] {
     const owned: Task<unknown>[] = [];
-    for (const [part, link] of this.#pending) {
-      link.unsubscribe?.();
-      if (link.owned) owned.push(part);
+    for (const [part, subscription] of this.#pending) {
+      subscription.unsubscribe?.();
+      if (subscription.owned) owned.push(part);
     }
     this.#pending.clear();
-    for (const part of owned) this.outlast(part);
+    for (const part of owned) this.stopAfter(part);
     return owned;
   }
 
@@ -185,13 +188,13 @@ export class Composite<T> implements CompositeWork {
     let reason: unknown;
     const getReason = (): unknown => (reason ??= this.#reason());
     this.onEnd?.(getReason);
-    this.onEnd = this.onQuiet = undefined;
+    this.onEnd = this.onPartsStopped = undefined;
     // Last first: canceling a running call frees its thread for a queued one that is about to be canceled too.
     for (const part of parts.reverse()) cascade(() => part.cancel(getReason()));
   }
 
   #abandon(part: Task<unknown>, reason: unknown): void {
-    this.outlast(part);
+    this.stopAfter(part);
     part.cancel(reason);
   }
 
@@ -200,6 +203,6 @@ export class Composite<T> implements CompositeWork {
   }
 }
 
-function restAfter(start: number): number {
-  return Math.max(10, (now() - start) * REST_PER_SURVEY);
+function pauseAfter(start: number): number {
+  return Math.max(10, (now() - start) * PAUSE_FACTOR);
 }

@@ -40,7 +40,7 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
   let main: Task<unknown> | undefined = undefined;
 
   const check = (): void => {
-    if (main?.state === undefined || !work.isQuiet || work.isDone) return;
+    if (main?.state === undefined || !work.hasNoParts || work.isDone) return;
     if (faults.size > 0) work.finish('faulted', aggregate('Task.scope', [...faults]));
     else if (outerSignal?.aborted) work.finish('canceled', outerSignal.reason);
     else work.finishAs(main);
@@ -84,7 +84,7 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
     return task;
   };
 
-  work.onQuiet = check;
+  work.onPartsStopped = check;
   work.onEnd = (reason) => work.task.state === 'canceled' && cancelRest(reason());
   if (outerSignal?.aborted) work.task.cancel(outerSignal.reason);
   if (work.isDone) return work.task;

@@ -9,7 +9,7 @@ export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'cance
 export type FinalStatus = 'succeeded' | 'faulted' | 'canceled';
 export type Settled<T> = { ok: true; value: T } | { ok: false; error: unknown };
 
-/** What stands behind a task. */
+/** The work that will complete a task: a call, a timer, or other tasks. */
 export interface Work {
   /** Default: true. */
   hasStarted?(): boolean;
@@ -59,7 +59,7 @@ interface Extras {
  * if (!(await task.wait({ timeout: 100 }))) task.cancel();
  */
 export class Task<T> extends PromiseBase<T> {
-  /** @internal `undefined` while pending. Unlike `status`, it does not look for news. */
+  /** @internal `undefined` while pending. Unlike `status`, it does not poll for messages. */
   state: FinalStatus | undefined = undefined;
   /** @internal The value, the error, or the reason for cancellation. */
   outcome: unknown = undefined;

@@ -26,7 +26,7 @@ export function firstOf(name: string, tasks: Iterable<unknown>): Task<Completed<
   if (parts.length === 0) throw new RangeError(`${name} needs at least one task, but got none.`);
   const work = new Composite<Completed<unknown>>('any');
   const win = (task: Task<unknown>): void => {
-    work.outlast(task);
+    work.stopAfter(task);
     work.finish('succeeded', { index: parts.indexOf(task), task });
   };
   for (const part of parts) work.watch(part, win, 'share');

@@ -117,7 +117,7 @@ const PLANTED = {
     symptom: /two threads hold the mutex|abandoned/,
   },
   'waiters that overlook a death': {
-    edit: ['sync/lobby.ts', /hasDeath \|\| /, ''],
+    edit: ['sync/wait-queues.ts', /hasDeath \|\| /, ''],
     scenario: GIVER,
     symptom: /stall/,
     search: exploreDeaths,

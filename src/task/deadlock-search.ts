@@ -5,7 +5,7 @@ export interface Needs {
   readonly tasks: Iterator<Task<unknown>>;
   /** Whether one of them is enough to make progress. */
   readonly any: boolean;
-  /** An obstacle of its own. */
+  /** Why it could not finish even if they all did. */
   readonly deadlockReason: string | undefined;
 }
 

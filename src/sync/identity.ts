@@ -1,11 +1,11 @@
 import { perThread } from '../platform/index.js';
 import type { HandleState, Memory } from './state.js';
 
-/** The key of wire's hook. */
+/** The method by which the encoder asks an object what to send in its place. */
 export const PACK: unique symbol = /* @__PURE__ */ Symbol.for('offthread.pack');
 
 /** The handles that have left or reached this thread, so that each is one object here however often it arrives. */
-class Travellers {
+class HandleTable {
   readonly byId = new Map<string, WeakRef<object>>();
   readonly #registry = new FinalizationRegistry<string>((id) => {
     if (this.byId.get(id)?.deref() === undefined) this.byId.delete(id);
@@ -18,29 +18,29 @@ class Travellers {
   }
 }
 
-function travellers(): Travellers {
-  return perThread('handles', () => new Travellers());
+function handleTable(): HandleTable {
+  return perThread('handles', () => new HandleTable());
 }
 
 export function pack(typeName: string, handle: object, { memory }: HandleState): [string, Memory] {
-  travellers().note(memory.id, handle);
+  handleTable().note(memory.id, handle);
   return [typeName, { id: memory.id, buffer: memory.buffer }];
 }
 
-let arriving: Memory | undefined;
+let received: Memory | undefined;
 
 /** Inside a constructor that `revive` called, the memory to use instead of new memory. */
-export function takeArriving(): Memory | undefined {
-  const memory = arriving;
-  arriving = undefined;
+export function takeReceivedMemory(): Memory | undefined {
+  const memory = received;
+  received = undefined;
   return memory;
 }
 
 export function revive(memory: Memory, construct: () => object): object {
-  let handle = travellers().byId.get(memory.id)?.deref();
+  let handle = handleTable().byId.get(memory.id)?.deref();
   if (handle === undefined) {
-    arriving = memory;
-    travellers().note(memory.id, (handle = construct()));
+    received = memory;
+    handleTable().note(memory.id, (handle = construct()));
   }
   return handle;
 }

@@ -1,7 +1,8 @@
 import { checkFunction, show } from '../options.js';
 import { ManualResetEvent } from '../sync/index.js';
 import { PENDING_TASK } from '../sync/wait-handle.js';
-import { from, isThenable } from '../task/from.js';
+import { from } from '../task/from.js';
+import { isThenable } from '../task/thenable.js';
 import type { Task } from '../task/task.js';
 import type { WaitOptions } from '../task/wait.js';
 

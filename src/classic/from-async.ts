@@ -17,7 +17,7 @@ export function fromAsync<H, R>(
   checkFunction('begin', begin);
   checkFunction('end', end);
   const scope = captureScope();
-  const work = new Composite<Awaited<R>>('any');
+  const work = new Composite('any', new Task<Awaited<R>>());
   const calledBack = new Task<[H]>();
   let operation: unknown;
   const onCallback = (): void => {

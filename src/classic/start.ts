@@ -1,7 +1,8 @@
 import { SerializationError } from '../errors.js';
 import { ThreadPool } from '../pool/thread-pool.js';
 import { lacksThis, METHOD_REMEDY } from '../target/inline-function.js';
-import { attempt, isThenable } from '../task/from.js';
+import { attempt } from '../task/from.js';
+import { isThenable } from '../task/thenable.js';
 import type { Task } from '../task/task.js';
 import { isForwarder } from './forwarder.js';
 

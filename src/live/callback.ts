@@ -1,8 +1,11 @@
 import { captureScope } from '../platform/index.js';
+import { isThenable } from '../task/thenable.js';
 import { requireBlocking, requireSharedMemory } from '../transport/pump.js';
 import { holdersOf } from './holders.js';
 import type { LiveKind } from './kind.js';
 import { endedError, type Line } from './line.js';
+
+export { isThenable };
 
 // An op is a step and the number of the invocation it belongs to.
 const INVOKE = 0;
@@ -16,13 +19,6 @@ const STEPS = 3;
 const INVOCATIONS = 1 << 28;
 
 type Callback = (...args: unknown[]) => unknown;
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return (
-    ((typeof value === 'object' && value !== null) || typeof value === 'function') &&
-    typeof (value as PromiseLike<unknown>).then === 'function'
-  );
-}
 
 function reply(line: Line, invocation: number, value: unknown): void {
   try {

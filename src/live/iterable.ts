@@ -1,7 +1,7 @@
 import { SerializationError } from '../errors.js';
 import { isTask, type Task } from '../task/task.js';
 import { marks } from '../wire/transfer.js';
-import { isThenable } from './callback.js';
+import { isThenable } from '../task/thenable.js';
 import { EarlyReader } from './early-reader.js';
 import { INTERRUPT, openInterruptible, type AnyIterator, type Interruptible } from './interruptible.js';
 import type { LiveKind } from './kind.js';

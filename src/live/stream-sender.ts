@@ -1,5 +1,5 @@
 import { captureScope, nextTurn, now, type AsyncScope } from '../platform/index.js';
-import { isThenable } from './callback.js';
+import { isThenable } from '../task/thenable.js';
 import { INTERRUPT, type AnyIterator } from './interruptible.js';
 import type { End } from './kind.js';
 import type { Line } from './line.js';

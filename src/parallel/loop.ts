@@ -49,7 +49,7 @@ function isRefused({ state, outcome }: Task<unknown>): boolean {
 
 /** Feeds the items of a source to a function in chunks, a bounded number of calls at a time. */
 export class Loop<T> {
-  readonly #work = new Composite<T>('all');
+  readonly #work = new Composite('all', new Task<T>());
   readonly task = this.#work.task;
   /** Settles when the source has been closed. */
   closed: Promise<void> | undefined;

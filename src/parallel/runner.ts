@@ -1,6 +1,6 @@
 import { usableCores } from '../platform/index.js';
 import { EACH } from '../pool/bind.js';
-import { isThenable } from '../task/from.js';
+import { isThenable } from '../task/thenable.js';
 import { isComplex, packNumbers, type ChunkJob, type ChunkResult, type Items } from '../target/each.js';
 import { marks } from '../wire/transfer.js';
 

@@ -1,4 +1,4 @@
-import { isThenable } from '../live/callback.js';
+import { isThenable } from '../task/thenable.js';
 import { now } from '../platform/index.js';
 import { isCancellation } from '../task/abort.js';
 import { cloneThrown, snapshot } from '../wire/index.js';

@@ -1,7 +1,8 @@
 import { InvalidOperationError } from '../errors.js';
 import { abortError } from './abort.js';
 import { Composite } from './composite.js';
-import { from, isThenable } from './from.js';
+import { from } from './from.js';
+import { isThenable } from './thenable.js';
 import { Task } from './task.js';
 
 /**

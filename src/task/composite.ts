@@ -3,7 +3,7 @@ import { getPump } from '../transport/pump.js';
 import { abortError } from './abort.js';
 import { cascade, runScheduled, schedule } from './schedule.js';
 import { findDeadlockReason, forwardPoll, type CompositeWork, type Needs } from './deadlock-search.js';
-import { Task, type FinalStatus } from './task.js';
+import type { FinalStatus, Task } from './task.js';
 
 /**
  * A blocked thread asks again and again whether its wait can end. Up to this many tasks, each question searches them all.
@@ -47,7 +47,7 @@ export class Composite<T> implements CompositeWork {
   #nextSearch = 0;
   #nextPoll = 0;
 
-  constructor(goal: Goal, task = new Task<T>()) {
+  constructor(goal: Goal, task: Task<T>) {
     this.task = task.assign(this);
     this.#goal = goal;
   }

@@ -2,7 +2,7 @@ import { checkFunction, checkOptions, show } from '../options.js';
 import { captureScope } from '../platform/index.js';
 import { abortError } from './abort.js';
 import { Composite } from './composite.js';
-import { attempt } from './from.js';
+import { outcomeOf } from './outcome.js';
 import type { FinalStatus, Task } from './task.js';
 
 export interface ContinueOptions {
@@ -36,18 +36,19 @@ function checkFilter(options: ContinueOptions): readonly unknown[] {
 export function continueWith<T, R>(
   antecedent: Task<T>,
   fn: (task: Task<T>) => R,
-  options?: ContinueOptions,
+  options: ContinueOptions | undefined,
+  createTask: () => Task<Awaited<R>>,
 ): Task<Awaited<R>> {
   checkFunction('The continuation', fn);
   const statuses = options === undefined ? FINAL : checkFilter(options);
   const scope = captureScope();
-  const work = new Composite<Awaited<R>>('all');
+  const work = new Composite('all', createTask());
   const run = (): void => {
     if (work.isDone) return;
     work.started = true;
     if ('with' in fn && !isStream(antecedent)) return work.finish('faulted', new TypeError(BOUND_CONTINUATION));
     work.watch(
-      work.call(() => attempt(() => scope.run(() => fn(antecedent)))),
+      work.call(() => outcomeOf(() => scope.run(() => fn(antecedent)), createTask)),
       work.finishAs,
     );
   };

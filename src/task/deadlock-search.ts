@@ -1,4 +1,5 @@
-import { NEEDS_EVENT_LOOP, type Task, type Work } from './task.js';
+import type { Task } from './task.js';
+import { NEEDS_EVENT_LOOP, type Work } from './work.js';
 
 /** @internal What a task that is made of other tasks is waiting for. */
 export interface Needs {

@@ -5,7 +5,7 @@ import { Composite } from './composite.js';
 import { delay } from './delay.js';
 import { attempt, checkList } from './from.js';
 import { cancelOnAbort, type SignalOptions } from './signal.js';
-import type { Task } from './task.js';
+import { Task } from './task.js';
 
 export interface HedgeOptions extends SignalOptions {
   /** Milliseconds between the start of one attempt and the next. Default: 0, all at once. */
@@ -34,7 +34,7 @@ export function hedge(attempts: Iterable<Attempt>, options: HedgeOptions = {}): 
   const signal = checkSignal('signal', options.signal);
 
   const scope = captureScope();
-  const work = new Composite<unknown>('any');
+  const work = new Composite('any', new Task<unknown>());
   const started: Task<unknown>[] = [];
   const controllers: AbortController[] = [];
   let winner = -1;

@@ -3,9 +3,10 @@ import { checkFunction, checkOptions, checkSignal } from '../options.js';
 import { abortError, isCancellation } from './abort.js';
 import { aggregate } from './aggregate.js';
 import { Composite } from './composite.js';
-import { attempt, from, isPromised } from './from.js';
+import { attempt, from } from './from.js';
+import { isPromised } from './outcome.js';
 import { awaitAbort, type SignalOptions } from './signal.js';
-import type { Task } from './task.js';
+import { Task } from './task.js';
 
 /** What the function given to `Task.scope` gets. */
 export interface TaskScope {
@@ -31,7 +32,7 @@ export function scope<R>(body: (scope: TaskScope) => R, options: SignalOptions =
   checkOptions('Task.scope', options, ['signal']);
   const outerSignal = checkSignal('signal', options.signal);
 
-  const work = new Composite<Awaited<R>>('stopped');
+  const work = new Composite('stopped', new Task<Awaited<R>>());
   const controller = new AbortController();
   const { signal } = controller;
   const cancelable = new Set<Task<unknown>>();

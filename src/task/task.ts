@@ -4,22 +4,15 @@ import { abortError } from './abort.js';
 import { continueWith, type ContinueOptions } from './continue-with.js';
 import { iterateResult } from './iterate-result.js';
 import { blockUntil, checkWaitOptions, waitUntil, type WaitOptions } from './wait.js';
+import { BRAND, NEEDS_EVENT_LOOP, type Work } from './work.js';
+
+/** @internal */
+export { isTask, NEEDS_EVENT_LOOP } from './work.js';
+export type { Work };
 
 export type TaskStatus = 'queued' | 'running' | 'succeeded' | 'faulted' | 'canceled';
 export type FinalStatus = 'succeeded' | 'faulted' | 'canceled';
 export type Settled<T> = { ok: true; value: T } | { ok: false; error: unknown };
-
-/** The work that will complete a task: a call, a timer, or other tasks. */
-export interface Work {
-  /** Default: true. */
-  hasStarted?(): boolean;
-  /** Why the task could never finish while this thread blocks, or `undefined` if it can. Asked throughout a wait. */
-  deadlockReason(): string | undefined;
-  /** The task has just been canceled. Work that goes on calls `Task.stopLater`. */
-  cancel?(reason: unknown): void;
-  /** The task is being polled from synchronous code. */
-  onPoll?(): void;
-}
 
 /** Hides the statics of `Promise`, which would make tasks with no work behind them. */
 const PromiseBase: new <T>(
@@ -35,11 +28,6 @@ function keepResolvers(resolve: (value: never) => void, reject: (error: unknown)
 }
 
 function doNothing(): void {}
-
-const BRAND = Symbol.for('offthread.task');
-
-/** @internal */
-export const NEEDS_EVENT_LOOP = 'only the event loop of the blocked thread can complete it';
 
 /** Parts of a task that most never need. */
 interface Extras {
@@ -148,7 +136,7 @@ export class Task<T> extends PromiseBase<T> {
    * const logged = task.continueWith((done) => console.log(done.status), { on: ['faulted', 'canceled'] });
    */
   continueWith<R>(fn: (task: Task<T>) => R, options?: ContinueOptions): Task<Awaited<R>> {
-    return continueWith(this, fn, options);
+    return continueWith(this, fn, options, () => new Task());
   }
 
   /**
@@ -285,9 +273,4 @@ export function settledTask<T>(state: FinalStatus, outcome: unknown): Task<T> {
   const task = new Task<T>();
   task.settle(state, outcome);
   return task;
-}
-
-/** @internal By brand, as the task may come from another copy of the library. */
-export function isTask(value: unknown): value is Task<unknown> {
-  return typeof value === 'object' && value !== null && BRAND in value;
 }

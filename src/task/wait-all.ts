@@ -1,5 +1,6 @@
 import { Composite } from './composite.js';
 import { checkList, view } from './from.js';
+import { Task } from './task.js';
 import type { WaitOptions } from './wait.js';
 
 /**
@@ -11,7 +12,7 @@ import type { WaitOptions } from './wait.js';
  */
 export function waitAllSync(tasks: Iterable<unknown>, options?: WaitOptions): boolean {
   const parts = checkList('Task.waitAllSync', tasks).map(view);
-  const work = new Composite<void>('all');
+  const work = new Composite('all', new Task<void>());
   const check = (): void => {
     if (work.pendingCount === 0) work.finish('succeeded', undefined);
   };

@@ -1,7 +1,7 @@
 import { aggregate } from './aggregate.js';
 import { Composite } from './composite.js';
 import { checkList, from } from './from.js';
-import type { Task } from './task.js';
+import { Task } from './task.js';
 
 /**
  * Waits for every task, even after one has faulted, and gives their values in order. It faults with an
@@ -14,7 +14,7 @@ export function whenAll<T extends readonly unknown[] | []>(tasks: T): Task<{ -re
 export function whenAll<T>(tasks: Iterable<T>): Task<Awaited<T>[]>;
 export function whenAll(tasks: Iterable<unknown>): Task<unknown[]> {
   const parts = checkList('Task.whenAll', tasks).map(from);
-  const work = new Composite<unknown[]>('all');
+  const work = new Composite('all', new Task<unknown[]>());
   let watchingAll = false;
   const check = (): void => {
     if (!watchingAll || work.pendingCount > 0) return;

@@ -1,6 +1,6 @@
 import { Composite } from './composite.js';
 import { checkList, view } from './from.js';
-import type { Task } from './task.js';
+import { Task } from './task.js';
 
 /** A complete task, and its position among those that were passed. */
 export interface Completed<T> {
@@ -24,7 +24,7 @@ export function whenAny(tasks: Iterable<unknown>): Task<Completed<unknown>> {
 export function firstOf(name: string, tasks: Iterable<unknown>): Task<Completed<unknown>> {
   const parts = checkList(name, tasks).map(view);
   if (parts.length === 0) throw new RangeError(`${name} needs at least one task, but got none.`);
-  const work = new Composite<Completed<unknown>>('any');
+  const work = new Composite('any', new Task<Completed<unknown>>());
   const win = (task: Task<unknown>): void => {
     work.stopAfter(task);
     work.finish('succeeded', { index: parts.indexOf(task), task });

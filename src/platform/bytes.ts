@@ -45,9 +45,11 @@ export function readText(bytes: Uint8Array, at: number, end: number, wide: boole
   // TextDecoder will not do: it refuses shared memory, mends lone surrogates and has no true Latin-1.
   let text = '';
   while (at < end) {
-    const units: number[] = [];
-    while (at < end && units.length < 4096) units.push(wide ? bytes[at++] | (bytes[at++] << 8) : bytes[at++]);
-    text += String.fromCharCode.apply(null, units);
+    const stop = Math.min(end, at + 8192);
+    const part = bytes.subarray(at, stop);
+    const units = wide ? new Uint16Array(part.length >> 1).map((_, i) => part[i * 2] | (part[i * 2 + 1] << 8)) : part;
+    text += String.fromCharCode.apply(null, units as unknown as number[]);
+    at = stop;
   }
   return text;
 }
@@ -82,4 +84,17 @@ let threads: Pins | undefined;
 export function isPinned(memory: object): boolean {
   threads ??= (globalThis.process?.getBuiltinModule?.('node:worker_threads') ?? {}) as Pins;
   return threads.isMarkedAsUntransferable?.(memory) === true;
+}
+
+/** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */
+export const mayGenerateCode = globalThis.process !== undefined;
+
+let util: typeof import('node:util') | undefined;
+
+/** True if a long array is known to have no keys but indexes. Node's `inspect` lists the others in constant time. */
+export function hasOnlyIndexes(array: unknown[]): boolean {
+  util ??= globalThis.process?.getBuiltinModule?.('node:util');
+  if (util === undefined || util.types.isProxy(array)) return false;
+  const text = util.inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false, colors: false });
+  return text === `[ ... ${array.length} more items ]`;
 }

@@ -2,7 +2,7 @@ import { OffthreadError } from '../errors.js';
 import { MAX_WHOLE_DEPTH, type LiveReader, type Properties } from './format.js';
 import { Input } from './input.js';
 import { define, readBody, readOther, type Shell } from './read-other.js';
-import { compile, COMPILE_AT, readShape, type ReadShape } from './read-shapes.js';
+import { BUILDER_AT, makeBuilder, readShape, type ReadShape } from './read-shapes.js';
 import { malformed } from './refusal.js';
 import * as Tag from './tags.js';
 
@@ -17,11 +17,18 @@ export class Decoder extends Input {
   live: LiveReader | undefined = undefined;
   /** The objects read so far, by id. */
   seen: unknown[] = [];
+  /** False if the value refers to no object twice, so that `seen` need not be kept. */
+  keepsSeen = true;
   shapes: ReadShape[] = [];
   later: Shell[] | undefined = undefined;
+  /** Past this byte, each open container stops after its current element, and adds itself to `paused`. */
+  pauseAt = 0;
+  paused: Shell[] | undefined = undefined;
   depth = 0;
   /** Inside an error, which an unknown class must not hide. */
   lenient = false;
+  /** The lengths of this value's dense arrays, added up. */
+  elements = 0;
   /** What this value has made the engine set aside without sending it: array slots, and address space. */
   slots = 0;
   reserved = 0;
@@ -29,7 +36,8 @@ export class Decoder extends Input {
   seek(start: number, end: number, items?: unknown[]): void {
     if (end > this.bytes.length) throw malformed();
     this.start = this.at = start;
-    this.end = end;
+    this.end = this.pauseAt = end;
+    this.windowEnd = 0;
     this.items = items;
   }
 
@@ -61,14 +69,25 @@ export class Decoder extends Input {
     return list;
   }
 
-  /** Reads a value and then the contents that it put off. */
+  /** Reads a value and then the contents that it put off, without a pause. */
   whole(): unknown {
-    const outer = this.later;
+    const { later, pauseAt } = this;
     this.later = undefined;
+    this.pauseAt = this.end;
     const value = this.read();
     // The list grows as it is walked.
     if (this.later !== undefined) for (const shell of this.later as Shell[]) readBody(this, shell);
-    this.later = outer;
+    this.later = later;
+    this.pauseAt = pauseAt;
+    return value;
+  }
+
+  /** For a value after which its container cannot pause, such as a Map's key. */
+  unpaused(): unknown {
+    const { pauseAt } = this;
+    this.pauseAt = this.end;
+    const value = this.read();
+    this.pauseAt = pauseAt;
     return value;
   }
 
@@ -84,9 +103,14 @@ export class Decoder extends Input {
 
   object(tag: number): unknown {
     if (++this.depth > MAX_DEPTH) throw malformed();
+    if (tag >= Tag.Unshared) {
+      this.keepsSeen = false;
+      tag -= Tag.Unshared;
+    }
     let value: unknown;
     if (tag === Tag.Shaped || tag === Tag.Gapped) value = this.record(tag === Tag.Gapped);
-    else value = tag === Tag.Dense ? this.array() : readOther(this, tag);
+    else if (tag === Tag.Dense) value = this.array();
+    else value = tag === Tag.Numbers ? this.numbers() : readOther(this, tag);
     this.depth--;
     return value;
   }
@@ -97,35 +121,88 @@ export class Decoder extends Input {
     if (header & 1) shape = this.shapes[header >>> 1];
     else this.shapes.push((shape = readShape(this, header >>> 1)));
     if (shape === undefined) throw malformed();
-    if (shape.build !== undefined && !hasGaps) return shape.build(this, this.seen);
+    if (shape.build !== undefined && !hasGaps) return shape.build(this, shape.keys);
 
-    if (++shape.uses === COMPILE_AT) shape.build = compile(shape.keys);
-    const record: Properties = {};
-    this.seen.push(record);
-    for (const key of shape.keys) if (!hasGaps || !this.accept(Tag.End)) define(record, key, this.read());
+    if (++shape.uses === BUILDER_AT) shape.build = makeBuilder(shape.keys);
+    return this.fillRecord(this.keep({}), 0, shape.keys, hasGaps);
+  }
+
+  fillRecord(record: Properties, index: number, keys: string[], hasGaps: boolean): object {
+    for (; index < keys.length; index++) {
+      if (this.at > this.pauseAt) return this.pause(hasGaps ? Tag.Gapped : Tag.Shaped, record, index, keys);
+      if (!hasGaps || !this.accept(Tag.End)) define(record, keys[index], this.read());
+    }
     return record;
   }
 
-  /** It grows as elements arrive, so a false count reserves nothing. */
   array(): unknown[] {
-    const array: unknown[] = [];
-    this.seen.push(array);
-    for (let left = this.uint(); left > 0; left--) array.push(this.read());
+    return this.fillArray(this.keep(new Array<unknown>(this.elementCount())), 0);
+  }
+
+  fillArray(array: unknown[], index: number): unknown[] {
+    for (const { length } = array; index < length; index++) {
+      if (this.at > this.pauseAt) return this.pause(Tag.Dense, array, index);
+      array[index] = this.read();
+    }
     return array;
   }
 
+  /** Apart from other arrays, so that V8 stores the numbers unboxed. */
+  numbers(): number[] {
+    const count = this.elementCount();
+    if (count === 2) return this.keep([this.number(), this.number()]);
+    if (count === 3) return this.keep([this.number(), this.number(), this.number()]);
+    // A long array is made for doubles from the start, or the first one would have it copied.
+    const array = count > 1000 ? Object.assign([0.5], { length: count }) : new Array<number>(count);
+    return this.fillNumbers(this.keep(array), 0);
+  }
+
+  fillNumbers(array: number[], index: number): number[] {
+    for (const { length } = array; index < length; index++) {
+      if (this.at > this.pauseAt) return this.pause(Tag.Numbers, array, index);
+      array[index] = this.number();
+    }
+    return array;
+  }
+
+  number(): number {
+    const tag = this.byte();
+    if (tag === Tag.Double) return this.view.getFloat64(this.skip(8), true);
+    if (tag >= Tag.Small) return tag - Tag.Small;
+    if (tag === Tag.Int) return this.view.getInt32(this.skip(4), true);
+    throw malformed();
+  }
+
+  /** Each element takes a byte at least, so false counts cannot reserve more slots than the message has bytes. */
+  elementCount(): number {
+    const count = this.uint();
+    if ((this.elements += count) > this.end - this.start) throw malformed();
+    return count;
+  }
+
+  /** Gives the object the next id. */
+  keep<T>(object: T): T {
+    if (this.keepsSeen) this.seen.push(object);
+    return object;
+  }
+
+  pause<T extends object>(tag: number, value: T, index: number, keys?: string[]): T {
+    this.paused!.push({ tag, value, lenient: this.lenient, index, keys });
+    return value;
+  }
+
   finish(): void {
-    if (this.seen.length === 0) return;
+    if (this.seen.length === 0 && this.keepsSeen) return;
     this.seen = [];
     this.shapes = [];
-    this.slots = this.reserved = 0;
+    this.keepsSeen = true;
+    this.elements = this.slots = this.reserved = 0;
   }
 
   abandon(error: unknown): unknown {
-    this.seen = [];
-    this.shapes = [];
-    this.depth = this.slots = this.reserved = 0;
-    this.lenient = false;
+    this.keepsSeen = this.lenient = false;
+    this.finish();
+    this.depth = 0;
     this.live = this.later = undefined;
     return error instanceof OffthreadError ? error : malformed(error);
   }

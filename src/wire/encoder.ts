@@ -1,6 +1,7 @@
 import { SerializationError } from '../errors.js';
 import type { LiveWriter } from './format.js';
 import { rooted } from './refusal.js';
+import * as Tag from './tags.js';
 import { marks, takeMarks } from './transfer.js';
 import { Writer } from './writer.js';
 
@@ -21,7 +22,7 @@ export class Encoder extends Writer {
     this.length = 0;
     this.portable = this.moveLarge = false;
     this.items = this.transfers = this.moves = undefined;
-    if (this.capacity > KEPT_BYTES) this.resize(INITIAL_BYTES);
+    if (this.capacity > KEPT_BYTES) this.shrink(INITIAL_BYTES);
     if (free.length < KEPT_ENCODERS) free.push(this);
   }
 
@@ -91,10 +92,11 @@ export class Encoder extends Writer {
   finish(): void {
     // As with postMessage, a listed buffer is detached even if the value does not hold it.
     if (marks.count > 0) {
-      for (const thing of takeMarks(this.seen)) {
+      for (const thing of takeMarks(this.ids.all)) {
         if (this.mayMove && !this.portable && !this.moves?.has(thing)) (this.moves ??= new Map()).set(thing, -1);
       }
     }
+    if (this.ids.isLargeTree && !this.hasSeen && !this.portable) this.bytes[this.firstObjectAt] += Tag.Unshared;
     this.forget();
   }
 
@@ -106,7 +108,7 @@ export class Encoder extends Writer {
 
   abandon(length: number, undo: (() => void) | undefined, roots: readonly unknown[]): void {
     takeMarks(roots);
-    takeMarks(this.seen);
+    takeMarks(this.ids.all);
     this.forget();
     this.length = length;
     this.depth = this.levelsAbove = this.open.length = 0;

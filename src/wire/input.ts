@@ -1,6 +1,23 @@
 import { readText } from '../platform/bytes.js';
 import { malformed } from './refusal.js';
 
+/**
+ * Short strings are cut from a window of the bytes that is read as text in one native call. V8 makes a cut of over 12
+ * characters a view that keeps its whole window alive, so windows are small.
+ */
+const WINDOW_BYTES = 1024;
+const LONGEST_CUT = 256;
+
+/** A short string whose hash comes up twice is kept and used again, which spares the collector its copies. */
+const LONGEST_REPEATED = 48;
+const REPEATED_BITS = 12;
+const hashes = /* @__PURE__ */ new Int32Array(1 << REPEATED_BITS);
+const repeated = /* @__PURE__ */ (() => new Array<string>(1 << REPEATED_BITS).fill(''))();
+
+function mix(hash: number, word: number): number {
+  return Math.imul((hash << 5) ^ (hash >>> 27) ^ word, 0x9e3779b1 | 0);
+}
+
 /** Reads what `Output` wrote, and never past `end`. */
 export class Input {
   readonly bytes: Uint8Array;
@@ -8,6 +25,9 @@ export class Input {
   start = 0;
   at = 0;
   end = 0;
+  window = '';
+  windowStart = 0;
+  windowEnd = 0;
 
   constructor(buffer: ArrayBufferLike) {
     this.bytes = new Uint8Array(buffer);
@@ -53,7 +73,38 @@ export class Input {
       return readText(this.bytes, this.skip(count * 2), this.at, true);
     }
     const at = this.skip(count);
-    return count > 12 ? readText(this.bytes, at, at + count, false) : shortText(this.bytes, at, count);
+    if (count < 2 || count > LONGEST_REPEATED) return this.latin1(at, count);
+
+    const { bytes, view } = this;
+    const last = at + count - 4;
+    let hash = count < 4 ? bytes[at] | (bytes[at + 1] << 8) | (bytes[last + 3] << 16) : view.getInt32(at, true);
+    if (count > 4) hash = mix(mix(hash, view.getInt32((at + last) >> 1, true)), view.getInt32(last, true));
+    hash = mix(hash, count);
+    const slot = hash >>> (32 - REPEATED_BITS);
+    if (hashes[slot] !== hash) {
+      hashes[slot] = hash;
+      return this.latin1(at, count);
+    }
+    const known = repeated[slot];
+    if (known.length === count) {
+      let i = 0;
+      while (i < count && known.charCodeAt(i) === bytes[at + i]) i++;
+      if (i === count) return known;
+    }
+    return (repeated[slot] = count > 12 ? readText(bytes, at, at + count, false) : shortText(bytes, at, count));
+  }
+
+  latin1(at: number, count: number): string {
+    const end = at + count;
+    if (count <= 6) return shortText(this.bytes, at, count);
+    if (end > this.windowEnd) {
+      if (count <= 12 && this.end - at < LONGEST_CUT) return shortText(this.bytes, at, count);
+      if (count > LONGEST_CUT) return readText(this.bytes, at, end, false);
+      this.windowStart = at;
+      this.windowEnd = Math.min(at + WINDOW_BYTES, this.end);
+      this.window = readText(this.bytes, at, this.windowEnd, false);
+    }
+    return this.window.slice(at - this.windowStart, end - this.windowStart);
   }
 
   /** A view of the source: copy it. */

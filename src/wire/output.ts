@@ -5,6 +5,12 @@ import { tooLarge } from './refusal.js';
 /** Takes constant time on a string that the engine stores in single bytes. */
 const WIDE = /[\u0100-\uffff]/;
 
+/** Up to this length a loop beats a native call. At most 63, so that the header is one byte. */
+const SHORT_TEXT = 32;
+
+/** Large memory that was given up and has not been collected yet. Touching new pages costs more than filling them. */
+let spare: WeakRef<Uint8Array<ArrayBuffer>> | undefined;
+
 /** A growing run of bytes. */
 export class Output {
   bytes: Uint8Array<ArrayBuffer>;
@@ -30,16 +36,25 @@ export class Output {
   grow(needed: number): void {
     if (needed > MAX_BYTES) throw tooLarge('1 GiB for one call or result');
     // The slack saves a second copy for the few bytes that follow a large payload.
-    this.resize(Math.min(MAX_BYTES, Math.max(this.capacity * 2, (needed + 4096) & ~7)));
+    const capacity = Math.min(MAX_BYTES, Math.max(this.capacity * 2, (needed + 4096) & ~7));
+    let bytes = spare?.deref();
+    if (bytes !== undefined && bytes.length >= needed) spare = undefined;
+    else bytes = new Uint8Array(capacity);
+    bytes.set(this.bytes.subarray(0, this.length));
+    this.use(bytes);
   }
 
-  resize(capacity: number): void {
-    const bytes = new Uint8Array(capacity);
-    bytes.set(this.bytes.subarray(0, this.length));
+  /** Gives up the memory, which must hold nothing that is still needed. */
+  shrink(capacity: number): void {
+    spare = new WeakRef(this.bytes);
+    this.use(new Uint8Array(capacity));
+  }
+
+  use(bytes: Uint8Array<ArrayBuffer>): void {
     this.bytes = bytes;
     this.words = new Int32Array(bytes.buffer);
     this.view = new DataView(bytes.buffer);
-    this.capacity = capacity;
+    this.capacity = bytes.length;
   }
 
   byte(byte: number): void {
@@ -59,8 +74,8 @@ export class Output {
 
   string(text: string): void {
     const count = text.length;
-    if (count <= 24) {
-      const at = this.reserve(25) + 1;
+    if (count <= SHORT_TEXT) {
+      const at = this.reserve(count + 1) + 1;
       const { bytes } = this;
       let bits = 0;
       for (let i = 0; i < count; i++) {

@@ -9,11 +9,15 @@ import { malformed } from './refusal.js';
 import { registry } from './registry.js';
 import * as Tag from './tags.js';
 
-/** A container whose body is still to be read. */
+/** A container whose body, or the rest of it, is still to be read. */
 export interface Shell {
   readonly tag: number;
   readonly value: object;
   readonly lenient: boolean;
+  /** How many of its elements or properties have been read. */
+  readonly index: number;
+  /** The keys of a `Shaped` record. */
+  readonly keys: string[] | undefined;
 }
 
 const LAST_INDEX = 4_294_967_294;
@@ -29,7 +33,7 @@ export function readOther(decoder: Decoder, tag: number): unknown {
   }
   if (tag === Tag.Seen) return seen[decoder.uint()] ?? fail();
 
-  const id = seen.push(undefined) - 1;
+  const id = decoder.keepsSeen ? seen.push(undefined) - 1 : 0;
   if (tag === Tag.Packed || tag === Tag.Live) return (seen[id] = readStandIn(decoder, tag));
 
   const isLater = tag === Tag.Later;
@@ -53,8 +57,9 @@ export function readOther(decoder: Decoder, tag: number): unknown {
   }
   seen[id] = value;
   if (className !== undefined || (tag >= Tag.Record && tag <= Tag.Error)) {
-    if (isLater) (decoder.later ??= []).push({ tag, value, lenient });
-    else readBody(decoder, { tag, value, lenient });
+    const shell = { tag, value, lenient, index: 0, keys: undefined };
+    if (isLater) (decoder.later ??= []).push(shell);
+    else readBody(decoder, shell);
   }
   return value;
 }
@@ -83,7 +88,7 @@ function readHead(decoder: Decoder, tag: number): object {
     case Tag.Error:
       return emptyError(decoder, decoder.string());
     case Tag.Date:
-      return new Date(readNumber(decoder));
+      return new Date(decoder.number());
     case Tag.RegExp:
       return new RegExp(decoder.string(), decoder.string());
     case Tag.Boxed: {
@@ -97,7 +102,7 @@ function readHead(decoder: Decoder, tag: number): object {
     case Tag.Bytes:
       return copyBytes(decoder.binary());
     case Tag.Resizable: {
-      const maxByteLength = readNumber(decoder);
+      const maxByteLength = decoder.number();
       if (!((decoder.reserved += Math.max(maxByteLength, MIN_RESERVED)) <= MAX_RESERVED)) fail();
       const bytes = decoder.binary();
       const memory = new ArrayBuffer(bytes.length, { maxByteLength });
@@ -117,9 +122,9 @@ function readView(decoder: Decoder): object {
   const byte = decoder.byte();
   const type = byte & ~BIG_ENDIAN;
   const name = VIEWS[type] ?? fail();
-  const memory = decoder.read() as ArrayBuffer;
-  const offset = readNumber(decoder);
-  const length = decoder.accept(Tag.Undefined) ? undefined : readNumber(decoder);
+  const memory = decoder.unpaused() as ArrayBuffer;
+  const offset = decoder.number();
+  const length = decoder.accept(Tag.Undefined) ? undefined : decoder.number();
   // Throws unless it is real memory. A typed array would take a number or an object as a size to allocate.
   new DataView(memory);
   if (type === 0) return bufferOver(memory, offset, length);
@@ -154,20 +159,37 @@ function emptyError(decoder: Decoder, base: string): Error {
   return error;
 }
 
-export function readBody(decoder: Decoder, { tag, value, lenient }: Shell): void {
+export function readBody(decoder: Decoder, { tag, value, lenient, index }: Shell): void {
   const outer = decoder.lenient;
   decoder.lenient = lenient;
-  if (tag === Tag.Map) while (!decoder.accept(Tag.End)) Map.prototype.set.call(value, decoder.read(), decoder.read());
-  else if (tag === Tag.Set) while (!decoder.accept(Tag.End)) Set.prototype.add.call(value, decoder.read());
-  else if (tag === Tag.Error) readProperties(decoder, value as Properties, false);
-  readProperties(decoder, value as Properties, true);
+  let hasEnded = true;
+  if (tag === Tag.Map || tag === Tag.Set) hasEnded = readEntries(decoder, tag, value);
+  else if (tag === Tag.Error) hasEnded = readProperties(decoder, tag, value as Properties, 0);
+  if (hasEnded) readProperties(decoder, Tag.Record, value as Properties, tag === Tag.Record ? index : 0);
   decoder.lenient = outer;
 }
 
-function readProperties(decoder: Decoder, object: Properties, enumerable: boolean): void {
+/** True before an entry, false after the list's `End`, and undefined if the list has paused. */
+function hasMore(decoder: Decoder, tag: number, value: object, index: number): boolean | undefined {
+  return decoder.at > decoder.pauseAt ? void decoder.pause(tag, value, index) : !decoder.accept(Tag.End);
+}
+
+/** Returns false if it paused. */
+function readEntries(decoder: Decoder, tag: number, collection: object): boolean {
+  for (;;) {
+    const more = hasMore(decoder, tag, collection, 0);
+    if (!more) return more === false;
+    if (tag === Tag.Map) Map.prototype.set.call(collection, decoder.unpaused(), decoder.read());
+    else Set.prototype.add.call(collection, decoder.read());
+  }
+}
+
+/** With the tag `Error` they are not enumerable. Returns false if it paused. */
+function readProperties(decoder: Decoder, tag: number, object: Properties, count: number): boolean {
   const length = Array.isArray(object) ? object.length : undefined;
-  let isHashed = false;
-  for (let count = 0; !decoder.accept(Tag.End); count++) {
+  for (let isHashed = false; ; count++) {
+    const more = hasMore(decoder, tag, object, count);
+    if (!more) return more === false;
     const key = decoder.accept(Tag.Text) ? decoder.string() : fail();
     if (!isHashed && isIndexLike(key) && +key <= LAST_INDEX && +key >= (length ?? count * 4 + 16)) {
       if (length === undefined) {
@@ -178,7 +200,7 @@ function readProperties(decoder: Decoder, object: Properties, enumerable: boolea
         fail();
       }
     }
-    define(object, key, decoder.read(), enumerable);
+    define(object, key, decoder.read(), tag !== Tag.Error);
   }
 }
 
@@ -186,11 +208,6 @@ function readProperties(decoder: Decoder, object: Properties, enumerable: boolea
 export function define(object: Properties, key: string, value: unknown, enumerable = true): void {
   if (enumerable && !(key in object)) object[key] = value;
   else Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
-}
-
-function readNumber(decoder: Decoder): number {
-  const n = decoder.read();
-  return typeof n === 'number' ? n : fail();
 }
 
 function fail(): never {

@@ -1,9 +1,12 @@
-import { isIndexLike, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS } from './format.js';
+import { mayGenerateCode } from '../platform/bytes.js';
+import type { Decoder } from './decoder.js';
+import { isIndexLike, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS, type Properties } from './format.js';
 import type { Input } from './input.js';
 import { malformed } from './refusal.js';
+import * as Tag from './tags.js';
 
-/** Makes the object, adds it to `seen`, and reads its values. */
-type Builder = (input: { read(): unknown }, seen: unknown[]) => object;
+/** Does what `Decoder.fillRecord` does, on a new object that has all of its keys from the start. */
+type Builder = (decoder: Decoder, keys: string[]) => object;
 
 export interface ReadShape {
   readonly keys: string[];
@@ -13,12 +16,11 @@ export interface ReadShape {
 }
 
 /** Compiling costs about as much as building this many objects without it. */
-export const COMPILE_AT = 64;
+export const BUILDER_AT = 64;
 
 const SLOTS = 1024;
 /** Two neighbouring slots for each hash, so that two shapes which collide do not evict each other for ever. */
 let cache: (ReadShape | undefined)[] | undefined;
-let mayCompile = true;
 
 /** Reads a key list of `count` words. */
 export function readShape(input: Input, count: number): ReadShape {
@@ -60,18 +62,32 @@ function parseShape(input: Input, at: number, count: number): ReadShape {
   return { keys, words, uses: 0, build: undefined };
 }
 
+export function makeBuilder(keys: string[]): Builder {
+  return (mayGenerateCode && compile(keys)) || copying(Object.fromEntries(keys.map((key) => [key, null])));
+}
+
 /** A key reaches the source only as a JSON string, and is never `__proto__`, the one key that a literal treats apart. */
-export function compile(keys: string[]): Builder | undefined {
-  if (!mayCompile) return undefined;
+function compile(keys: string[]): Builder | undefined {
   const names = keys.map((key) => JSON.stringify(key));
   // The object exists before its values do, because one of them may refer to it.
   const literal = names.map((name) => `${name}:null`).join();
-  const stores = names.map((name) => `o[${name}]=d.read();`).join('');
+  const stores = names.map((name, i) => `if(d.at>d.pauseAt){i=${i};break b}o[${name}]=d.read();`).join('');
+  const body = `const o=d.keep({${literal}});let i;b:{${stores}return o}return d.pause(${Tag.Shaped},o,i,k)`;
   try {
-    return new Function('d', 's', `"use strict";const o={${literal}};s.push(o);${stores}return o`) as Builder;
+    return new Function('d', 'k', `"use strict";${body}`) as Builder;
   } catch {
-    // A content security policy forbids it.
-    mayCompile = false;
+    // Node was started with --disallow-code-generation-from-strings.
     return undefined;
   }
+}
+
+function copying(template: Properties): Builder {
+  return (decoder, keys) => {
+    const record = decoder.keep({ ...template });
+    for (let i = 0; i < keys.length; i++) {
+      if (decoder.at > decoder.pauseAt) return decoder.pause(Tag.Shaped, record, i, keys);
+      record[keys[i]] = decoder.read();
+    }
+    return record;
+  };
 }

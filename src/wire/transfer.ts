@@ -43,12 +43,13 @@ export function transfer<T>(value: T, buffers?: readonly object[]): T {
 }
 
 /** Removes the marks that `values` were given. Returns the marked things that no encoder had met. */
-export function takeMarks(values: readonly unknown[]): object[] {
+export function takeMarks(values: Iterable<unknown>): object[] {
   const unmet: object[] = [];
-  for (let i = 0; i < values.length && marks.count > 0; i++) {
-    const list = marks.lists.get(values[i] as object);
+  for (const value of values) {
+    if (marks.count === 0) break;
+    const list = marks.lists.get(value as object);
     if (list === undefined) continue;
-    marks.lists.delete(values[i] as object);
+    marks.lists.delete(value as object);
     marks.count--;
     for (const thing of list) if (marks.things.delete(thing)) unmet.push(thing);
   }

@@ -62,10 +62,10 @@ export function writeView(writer: Writer, view: ArrayBufferView): void {
   if (isSlice(view) && tagOf(buffer) === 'ArrayBuffer') {
     marks.things.delete(buffer);
     // The reader gives an id to the memory that it makes for these bytes.
-    writer.remember({});
+    writer.ids.add({});
     writeBytes(writer, view as Uint8Array);
     writer.number(0);
-    return writer.number(byteLength);
+    return void writer.number(byteLength);
   }
   writer.object(buffer);
   writer.number(byteOffset);

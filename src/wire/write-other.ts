@@ -17,7 +17,11 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
     if (writeStandIn(writer, value, kind)) return;
     if (typeof value === 'function') throw cannotCross('a function', 'Send the data it needs in its place.');
     if (type === 'Host' || (registered === undefined && !isData(value, kind))) return writeHost(writer, value, kind);
-    if (registered === undefined) return writer.record(value as Properties);
+    if (registered === undefined) {
+      const { plainPrototypes } = writer;
+      if (plainPrototypes.length < 8 && !plainPrototypes.includes(prototype)) plainPrototypes.push(prototype);
+      return writer.record(value as Properties, Object.keys(value));
+    }
   }
   if (type === 'SharedArrayBuffer') return writeItem(writer, value, 'a SharedArrayBuffer');
   if (type === 'Array' && registered === undefined) return writer.array(value as unknown[]);

@@ -1,13 +1,15 @@
-import { LATER_DEPTH, LIVE, MAX_OBJECTS, MAX_WHOLE_DEPTH, PACK, type LiveWriter, type Properties } from './format.js';
+import { hasOnlyIndexes } from '../platform/bytes.js';
+import { LATER_DEPTH, LIVE, MAX_WHOLE_DEPTH, PACK, type LiveWriter, type Properties } from './format.js';
+import { Identities } from './identities.js';
 import { Output } from './output.js';
 import { cannotCross, stepTo, tooLarge, under } from './refusal.js';
 import * as Tag from './tags.js';
 import { writeBody, writeContainer, type Body } from './write-containers.js';
 import { writeOther } from './write-other.js';
-import { shapeOf } from './write-shapes.js';
+import { shapeOf, writeShape } from './write-shapes.js';
 
-/** Up to this many objects, searching a list beats hashing. */
-const SHORT_LIST = 24;
+/** From this length, listing an array's keys costs more than asking the runtime whether it has any but indexes. */
+const LONG_ARRAY = 128;
 
 let stamps = 0;
 
@@ -27,9 +29,12 @@ export class Writer extends Output {
   live: LiveWriter | undefined = undefined;
   claims = 0;
 
-  /** The objects met so far. An object's place is its id. */
-  seen: object[] = [];
-  ids: Map<object, number> | undefined = undefined;
+  readonly ids = new Identities();
+  /** Where the value's first object starts, and whether it refers to any object twice. */
+  firstObjectAt = 0;
+  hasSeen = false;
+  /** Prototypes whose instances, in this value, have turned out to cross as plain records. */
+  plainPrototypes: (object | null)[] = [];
   /** Objects whose stand-in is being written. Nothing inside it can refer to them. */
   readonly open: object[] = [];
   later: Body[] | undefined = undefined;
@@ -39,10 +44,11 @@ export class Writer extends Output {
   /** Inside an error, where what cannot cross is dropped. */
   lenient = false;
   shapeCount = 0;
+  newShapeNodes = 0;
   stamp = ++stamps;
 
   write(value: unknown): void {
-    if (typeof value === 'number') return this.number(value);
+    if (typeof value === 'number') return void this.number(value);
     if (typeof value === 'string') {
       this.byte(Tag.Text);
       return this.string(value);
@@ -56,13 +62,16 @@ export class Writer extends Output {
     this.string(value.toString(16));
   }
 
-  number(n: number): void {
+  /** Returns whether it took a double. */
+  number(n: number): boolean {
     const at = this.reserve(9);
     if ((n | 0) !== n || (n === 0 && 1 / n < 0)) {
       this.bytes[at] = Tag.Double;
       this.view.setFloat64(at + 1, n, true);
       this.length = at + 9;
-    } else if (n >= 0 && n < 192) {
+      return true;
+    }
+    if (n >= 0 && n < 192) {
       this.bytes[at] = Tag.Small + n;
       this.length = at + 1;
     } else {
@@ -70,71 +79,57 @@ export class Writer extends Output {
       this.view.setInt32(at + 1, n, true);
       this.length = at + 5;
     }
+    return false;
   }
 
   object(value: object): void {
-    const id = this.idOf(value);
-    if (id >= 0) {
-      if (this.open.includes(value)) throw cannotCross('a live value inside itself', 'Break the cycle.');
-      this.byte(Tag.Seen);
-      return this.uint(id);
-    }
-    this.remember(value);
+    const { ids } = this;
+    if (ids.count === 0) this.firstObjectAt = this.length;
+    const id = ids.add(value);
+    if (id >= 0) return this.seen(value, id);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (Array.isArray(value)) {
       if (prototype === Array.prototype) return this.array(value);
-    } else if (prototype === Object.prototype && typeof value === 'object' && !isBranded(value as Properties)) {
-      return this.record(value as Properties);
+    } else if (
+      (prototype === Object.prototype || this.plainPrototypes.includes(prototype)) &&
+      typeof value === 'object' &&
+      !isBranded(value as Properties)
+    ) {
+      const keys = Object.keys(value);
+      // An instance with no keys may keep its state elsewhere.
+      if (keys.length > 0 || prototype === Object.prototype) return this.record(value as Properties, keys);
     }
     writeOther(this, value, prototype);
   }
 
-  idOf(value: object): number {
-    if (this.ids !== undefined) return this.ids.get(value) ?? -1;
-    const { seen } = this;
-    let id = seen.length - 1;
-    while (id >= 0 && seen[id] !== value) id--;
-    return id;
+  seen(value: object, id: number): void {
+    if (this.open.includes(value)) throw cannotCross('a live value inside itself', 'Break the cycle.');
+    this.hasSeen = true;
+    this.byte(Tag.Seen);
+    this.uint(id);
   }
 
-  remember(value: object): void {
-    const count = this.seen.push(value);
-    if (count <= SHORT_LIST) return;
-    if (count > MAX_OBJECTS) throw tooLarge('16,000,000 objects in one call or result');
-    if (this.ids === undefined) this.ids = new Map(this.seen.map((object, id) => [object, id]));
-    else this.ids.set(value, count - 1);
-  }
-
-  record(value: Properties): void {
-    const keys = Object.keys(value);
-    const shape = this.lenient || this.depth >= LATER_DEPTH ? undefined : shapeOf(keys);
+  record(value: Properties, keys: string[]): void {
+    const shape = this.lenient || this.depth >= LATER_DEPTH ? undefined : shapeOf(this, keys);
     if (shape === undefined) return writeContainer(this, Tag.Record, value, keys);
 
     const start = this.length;
     this.byte(Tag.Shaped);
-    if (shape.stamp === this.stamp) {
-      this.uint(shape.index * 2 + 1);
-    } else {
-      shape.stamp = this.stamp;
-      shape.index = this.shapeCount++;
-      const { words } = shape;
-      const count = words.length;
-      this.uint(count * 2);
-      const at = this.reserve(count * 4);
-      const { view } = this;
-      for (let i = 0; i < count; i++) view.setInt32(at + i * 4, words[i], true);
-      this.length = at + count * 4;
-    }
-
+    writeShape(this, shape);
     let i = 0;
     this.depth++;
     try {
+      // Inside for-in V8 reads a field by its position, where elsewhere it would look the key up.
+      for (const key in value) {
+        if (i === keys.length || key !== keys[i]) break;
+        this.write(value[key]);
+        i++;
+      }
+      // The loop has skipped a key, which a getter has deleted.
       for (; i < keys.length; i++) {
-        const field = value[keys[i]];
-        if (field !== undefined || Object.hasOwn(value, keys[i])) {
-          this.write(field);
+        if (Object.hasOwn(value, keys[i])) {
+          this.write(value[keys[i]]);
         } else {
-          // A getter has deleted it.
           this.bytes[start] = Tag.Gapped;
           this.byte(Tag.End);
         }
@@ -145,29 +140,56 @@ export class Writer extends Output {
     this.depth--;
   }
 
-  array(value: unknown[]): void {
-    if (this.lenient || this.depth >= LATER_DEPTH) return writeContainer(this, Tag.Sparse, value, Object.keys(value));
-    const { length } = value;
-    // The one way to learn of extra properties that does not make a string of every index.
-    const elements = Object.values(value);
-    if (elements.length !== length || hasHoles(value, length)) return this.irregular(value, elements);
+  array(array: unknown[]): void {
+    const { length } = array;
+    if (this.lenient || this.depth >= LATER_DEPTH) return writeContainer(this, Tag.Sparse, array, Object.keys(array));
+    if (length < LONG_ARRAY) {
+      const keys = Object.keys(array);
+      // Indexes come first, so with a hole and an extra property the last key is not the last index.
+      const isDense = keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
+      if (!isDense) return writeContainer(this, Tag.Sparse, array, keys);
+    } else if (hasHoles(array)) {
+      return writeContainer(this, Tag.Sparse, array, Object.keys(array));
+    } else if (!hasOnlyIndexes(array)) {
+      // The language's one way to learn of extra properties without making a string of every index.
+      const values = Object.values(array);
+      if (values.length !== length) {
+        const keys = Object.keys(array);
+        // Its getters have run, and must not run again.
+        return writeContainer(this, Tag.Sparse, array, keys, keys.length === values.length ? values : undefined);
+      }
+      array = values;
+    }
+    this.elements(array, length);
+  }
 
+  elements(array: unknown[], length: number): void {
+    const start = this.length;
     this.byte(Tag.Dense);
     this.uint(length);
+    if (length === 0) return;
     let i = 0;
     this.depth++;
     try {
-      for (; i < length; i++) this.write(elements[i]);
+      let element = array[0];
+      if (typeof element === 'number') {
+        // A loop of its own, in which V8 boxes no number.
+        let hasDouble = this.number(element);
+        for (i = 1; i < length; i++) {
+          const next = array[i];
+          if (typeof next !== 'number') {
+            element = next;
+            break;
+          }
+          if (this.number(next)) hasDouble = true;
+        }
+        if (i === length && hasDouble && !this.portable) this.bytes[start] = Tag.Numbers;
+      }
+      if (i < length) for (this.write(element); ++i < length;) this.write(array[i]);
     } catch (error) {
       throw under(error, `[${i}]`);
     }
     this.depth--;
-  }
-
-  irregular(array: unknown[], values: unknown[]): void {
-    const keys = Object.keys(array);
-    // Its getters have run, and must not run again.
-    writeContainer(this, Tag.Sparse, array, keys, keys.length === values.length ? values : undefined);
   }
 
   /** Writes the value and then the contents that it put off, so a reader has all of it on return. */
@@ -197,11 +219,10 @@ export class Writer extends Output {
   /** Returns a function that takes back all that is written from now on. It cannot take back a claim, and says so. */
   checkpoint(): () => boolean {
     const { length, depth, levelsAbove, lenient, shapeCount, later, claims } = this;
-    const [seen, open, bodies] = [this.seen.length, this.open.length, later?.length ?? 0];
+    const [forgetObjects, open, bodies] = [this.ids.mark(), this.open.length, later?.length ?? 0];
     return () => {
       if (this.claims !== claims) return false;
-      for (const object of this.seen.splice(seen)) this.ids?.delete(object);
-      if (seen <= SHORT_LIST) this.ids = undefined;
+      forgetObjects();
       this.open.length = open;
       later?.splice(bodies);
       Object.assign(this, { length, depth, levelsAbove, lenient, shapeCount, later, stamp: ++stamps });
@@ -211,12 +232,11 @@ export class Writer extends Output {
 
   /** Ends an identity space: what follows refers to no object or shape before it. */
   forget(): void {
-    if (this.seen.length === 0) return;
-    // Popping keeps the list's storage for the next value.
-    if (this.ids === undefined) while (this.seen.length > 0) this.seen.pop();
-    else this.seen = [];
-    this.ids = undefined;
-    this.shapeCount = 0;
+    if (this.ids.count === 0) return;
+    this.ids.clear();
+    if (this.plainPrototypes.length > 0) this.plainPrototypes = [];
+    this.hasSeen = false;
+    this.shapeCount = this.newShapeNodes = 0;
     this.stamp = ++stamps;
   }
 }
@@ -225,8 +245,7 @@ function isBranded(value: Properties): boolean {
   return value[PACK] !== undefined || value[LIVE] !== undefined || value[Symbol.asyncIterator] !== undefined;
 }
 
-/** As many extra properties as holes would leave the count right. */
-function hasHoles(array: unknown[], length: number): boolean {
-  for (let i = 0; i < length; i++) if (!(i in array)) return true;
+function hasHoles(array: unknown[]): boolean {
+  for (let i = 0, { length } = array; i < length; i++) if (!(i in array)) return true;
   return false;
 }

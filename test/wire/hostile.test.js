@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
-import { decode, encode, errors, Tag, wire } from './support.js';
+import { largeValue } from './large-values.js';
+import { decode, encode, encodeLocally, errors, Tag, wire } from './support.js';
 import { anyValue } from './values.js';
 
 class Target extends Map {}
@@ -34,6 +35,7 @@ test('any bytes give a value or a SerializationError, and alter no prototype', (
   ];
   const samples = [...fc.sample(anyValue, { seed: 3, numRuns: 300 }), ...extras]
     .map(encode)
+    .concat(fc.sample(largeValue, { seed: 3, numRuns: 200 }).map(encodeLocally))
     .filter((b) => b.length < 2000);
   const ring = new Uint8Array(4096);
   // One decoder for all, so that what a failure leaves behind shows in the next message.
@@ -47,12 +49,13 @@ test('any bytes give a value or a SerializationError, and alter no prototype', (
     for (let edits = 1 + random(4); edits > 0; edits--) {
       const at = random(sample.length);
       if (random(4) === 0) ring.set(samples[random(samples.length)].subarray(0, 1 + random(24)), at);
-      else ring[at] = [random(32), random(256), 255][random(3)];
+      else ring[at] = [random(64), random(256), 255][random(3)];
     }
     decoder.seek(0, random(8) === 0 ? random(sample.length) : sample.length + random(8));
     try {
       if (round % 8 === 0) decoder.args();
-      else decoder.value();
+      else if (round % 2 === 0) decoder.value();
+      else for (const sliced = new wire.SlicedValue(decoder); !sliced.read(random(50)););
       outcomes.values++;
     } catch (error) {
       assert.ok(error instanceof errors.SerializationError, error.stack);
@@ -93,7 +96,8 @@ test('bytes cannot name a global to construct, or give an earlier object a class
 });
 
 test('a false size is refused, and so is nesting that would overflow the stack', () => {
-  for (const tag of [Tag.Dense, Tag.Text, Tag.Bytes, Tag.Shaped]) assertMalformed([tag, ...uint(2 ** 32 - 2), 0, 0]);
+  for (const tag of [Tag.Dense, Tag.Numbers, Tag.Text, Tag.Bytes, Tag.Shaped])
+    assertMalformed([tag, ...uint(2 ** 32 - 2), 0, 0]);
   assertMalformed([Tag.View, 2, ...encode(2 ** 30), Tag.Small, Tag.Undefined]);
   for (const level of [[Tag.Dense, 1], [Tag.Set], [Tag.Boxed], [Tag.View, 2], [Tag.Live]]) {
     assert.throws(

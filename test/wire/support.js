@@ -38,6 +38,24 @@ export function decode(bytes, start = 8) {
   return value;
 }
 
+/** The bytes that would go to another thread. */
+export function encodeLocally(value) {
+  return withEncoder((encoder) => {
+    encoder.value(value, 'result');
+    return encoder.bytes.slice(0, encoder.length);
+  });
+}
+
+export function decodeInSlices(bytes, size) {
+  const decoder = new wire.Decoder(bytes.buffer);
+  decoder.seek(0, bytes.length);
+  const sliced = new wire.SlicedValue(decoder);
+  let slices = 1;
+  while (!sliced.read(size)) slices++;
+  assert.equal(decoder.at, bytes.length);
+  return { value: sliced.value, slices };
+}
+
 export function assertRefused(action, path, Class = errors.SerializationError) {
   assert.throws(action, (error) => {
     assert.equal(error.constructor, Class, error.stack);

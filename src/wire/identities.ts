@@ -1,0 +1,76 @@
+import { MAX_OBJECTS } from './format.js';
+import { tooLarge } from './refusal.js';
+
+/** Up to this many objects, searching a list beats hashing. */
+const SHORT_LIST = 24;
+
+/**
+ * Numbers the objects of a value in the order they are met. This is the largest cost of encoding a large value, and
+ * most have no object twice. So a Set, which is smaller than a Map and needs one look-up, serves until one has.
+ */
+export class Identities {
+  count = 0;
+  /** The first few objects, and every object since the first `mark`. */
+  #list: object[] = [];
+  #isMarked = false;
+  #set: Set<object> | undefined = undefined;
+  #map: Map<object, number> | undefined = undefined;
+
+  /** Whether the value is large, and no object has been met twice since it became so. */
+  get isLargeTree(): boolean {
+    return this.#set !== undefined;
+  }
+
+  get all(): Iterable<object> {
+    return this.#set ?? this.#map?.keys() ?? this.#list;
+  }
+
+  /** Returns the id of an object that was met before. Otherwise gives it the next id, and returns -1. */
+  add(value: object): number {
+    const { count } = this;
+    const set = this.#set;
+    if (set !== undefined) {
+      if (set.add(value).size === count) return this.#number(set).get(value)!;
+    } else if (this.#map !== undefined) {
+      const id = this.#map.get(value);
+      if (id !== undefined) return id;
+      this.#map.set(value, count);
+    } else {
+      const list = this.#list;
+      for (let id = 0; id < count; id++) if (list[id] === value) return id;
+      list.push(value);
+      if (++this.count > SHORT_LIST) this.#set = new Set(list);
+      return -1;
+    }
+    if (this.#isMarked) this.#list.push(value);
+    if (++this.count > MAX_OBJECTS) throw tooLarge('16,000,000 objects in one call or result');
+    return -1;
+  }
+
+  /** Returns a function that forgets the objects added from now on. */
+  mark(): () => void {
+    this.#isMarked = true;
+    const { count } = this;
+    const { length } = this.#list;
+    return () => {
+      for (const object of this.#list.splice(length)) (this.#set ?? this.#map)?.delete(object);
+      this.count = count;
+    };
+  }
+
+  clear(): void {
+    // Popping keeps the list's storage for the next value.
+    if (this.#list.length <= SHORT_LIST) while (this.#list.length > 0) this.#list.pop();
+    else this.#list = [];
+    this.#set = this.#map = undefined;
+    this.#isMarked = false;
+    this.count = 0;
+  }
+
+  #number(set: Set<object>): Map<object, number> {
+    const map = (this.#map = new Map());
+    for (const object of set) map.set(object, map.size);
+    this.#set = undefined;
+    return map;
+  }
+}

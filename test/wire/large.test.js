@@ -1,0 +1,96 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import fc from 'fast-check';
+import { clone, decode, decodeInSlices, encode, encodeLocally, wire } from './support.js';
+import { largeValue } from './large-values.js';
+import { anyValue, assertClones } from './values.js';
+
+test('a large value with one odd element anywhere arrives as its structured clone', () => {
+  fc.assert(
+    fc.property(largeValue, (value) => {
+      assertClones(clone(value), value);
+      assertClones(decode(encode(value)), value);
+    }),
+    { seed: 5, numRuns: 250 },
+  );
+});
+
+test('a value is the same wherever its slices end', () => {
+  const bury = (value, levels) => (levels === 0 ? value : bury(levels % 2 ? [value, 1] : { value, b: 2 }, levels - 1));
+  const buried = fc.tuple(anyValue, fc.integer({ min: 96, max: 101 })).map(([value, n]) => [bury(value, n), value]);
+  fc.assert(
+    fc.property(fc.oneof(anyValue, anyValue, buried, largeValue), fc.constantFrom(0, 1, 7, 100), (value, size) =>
+      assertClones(decodeInSlices(encodeLocally(value), size).value, value),
+    ),
+    { seed: 6, numRuns: 500 },
+  );
+});
+
+test('a slice reads little more than it was asked to, whatever holds the bulk', () => {
+  class Holder {}
+  wire.registerClass(Holder);
+  const rows = Array.from({ length: 5000 }, (_, id) => ({ id, tags: ['a'] }));
+  const tree = (depth) => (depth === 0 ? 1.5 : { left: tree(depth - 1), right: tree(depth - 1) });
+  for (const value of [
+    { page: { rows } },
+    rows.map(({ id }) => id + 0.5),
+    new Map([['rows', new Set(rows)]]),
+    Object.fromEntries(rows.map((row) => [`k${row.id}`, row])),
+    Object.assign(new Holder(), { rows }),
+    new AggregateError(rows),
+    rows.reduce((next) => ({ next, text: 'some text' })),
+    tree(12),
+  ]) {
+    const bytes = encodeLocally(value);
+    assert.ok(decodeInSlices(bytes, 500).slices > bytes.length / 1000);
+  }
+});
+
+test('a record with a gap may pause', () => {
+  const deleting = {
+    get a() {
+      return [delete this.c, 1, 2];
+    },
+    b: 1,
+    c: 2,
+    d: 3,
+  };
+  assert.deepEqual(decodeInSlices(encodeLocally(deleting), 0).value, { a: [true, 1, 2], b: 1, d: 3 });
+});
+
+test('a getter in a long array runs once, and so does one behind a proxy', () => {
+  for (const wrap of [(array) => array, (array) => new Proxy(array, {})]) {
+    for (const key of [0, 150, 299, 'extra']) {
+      let runs = 0;
+      const array = Object.defineProperty(Array(300).fill(0.5), key, { enumerable: true, get: () => ++runs });
+      assert.equal(clone(wrap(array))[key], 1);
+      assert.equal(runs, 1);
+    }
+  }
+});
+
+test('strings that differ only where the cache of repeated ones does not look are told apart', () => {
+  const strings = Array.from(
+    { length: 2000 },
+    (_, i) => `head${String.fromCharCode(97 + ((i >> 2) % 5))}${'-'.repeat((i % 3) + 20)}`,
+  );
+  assert.deepEqual(clone(strings), strings);
+});
+
+test('what an error drops leaves the ids of a large value right', () => {
+  const rows = Array.from({ length: 40 }, (_, id) => ({ id }));
+  for (const before of [0, 20, 23, 40]) {
+    const dropped = new Map([[rows.slice(before), Symbol()]]);
+    const [, , after, again] = clone([rows.slice(0, before), new Error('m', { cause: dropped }), rows, [...rows]]);
+    assert.deepEqual(after, rows);
+    assert.ok(after.every((row, i) => row === again[i]));
+  }
+});
+
+test('keys that an object inherits do not cross', () => {
+  function Old() {
+    this.own = 1;
+  }
+  Old.prototype.inherited = 2;
+  assert.deepEqual(clone([new Old(), new Old()]), [{ own: 1 }, { own: 1 }]);
+});

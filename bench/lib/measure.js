@@ -10,7 +10,7 @@ export function verify(isRight, what = 'A call') {
 }
 
 /** Keeps `inFlight` calls going for `seconds`, checks each result, and gives calls a second. */
-export async function load({ call, check, inFlight = IN_FLIGHT }, seconds) {
+export async function load({ call, check, inFlight = IN_FLIGHT, isSlow = false }, seconds) {
   const start = performance.now();
   const end = start + seconds * 1000;
   let made = 0;
@@ -20,7 +20,7 @@ export async function load({ call, check, inFlight = IN_FLIGHT }, seconds) {
       const index = made++;
       verify(check(await call(index), index));
       // No timer ends the run, since a pool might starve it; reading the clock on every call would slow the fastest.
-      if ((index & 31) === 0 && performance.now() >= end) isOver = true;
+      if ((isSlow || (index & 31) === 0) && performance.now() >= end) isOver = true;
     }
   };
   await Promise.all(Array.from({ length: inFlight }, lane));

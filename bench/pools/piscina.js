@@ -8,6 +8,7 @@ export function open(threads, options) {
   return {
     add: (a, b) => pool.run([a, b], { name: 'add' }),
     echo: (value) => pool.run(value, { name: 'echo' }),
+    echoJson: (text) => pool.run(text, { name: 'echoJson' }),
     hash: (seed, blocks) => pool.run([seed, blocks], { name: 'hash' }),
     move: (bytes) => pool.run(bytes, { filename: mover, transferList: [bytes.buffer] }),
   };

@@ -1,6 +1,7 @@
 import { InvalidOperationError } from '../errors.js';
-import { moduleSpecifier, perThread } from '../platform/index.js';
+import { perThread } from '../platform/index.js';
 import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
+import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { routeTo } from './system-client.js';
 import { SystemOwner } from './system-owner.js';
 import { configureShards, type ActorSystemOptions } from './options.js';
@@ -17,7 +18,7 @@ let existing: Route | undefined;
  *
  * @example
  * await using system = new ActorSystem();
- * const { Sensor } = system.bind<typeof import('./sensor.js')>(new URL('./sensor.js', import.meta.url));
+ * const { Sensor } = system.bind(() => import('./sensor.js'));
  * await Sensor.get('boiler').record(71.5);
  */
 export class ActorSystem implements AsyncDisposable {
@@ -48,9 +49,9 @@ export class ActorSystem implements AsyncDisposable {
     return this.#route.address.shards;
   }
 
-  /** The module's classes, as actors. Takes a URL, an absolute path, a package name, or a name given to `expose`. */
-  bind<M = UntypedActors>(module: string | URL): BoundActors<M> {
-    return bindActors(this.#route, moduleSpecifier(module)) as BoundActors<M>;
+  /** The module's classes, as actors. Takes what `ThreadPool.bind` does. */
+  bind<M = UntypedActors>(module: ModuleImport<M> | string | URL, base?: string | URL): BoundActors<M> {
+    return bindActors(this.#route, nameModule(module, base)) as BoundActors<M>;
   }
 
   /**

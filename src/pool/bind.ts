@@ -1,5 +1,7 @@
 import { checkDuration, checkNumber, checkOptions, checkSignal } from '../options.js';
-import type { Task } from '../task/task.js';
+import { moduleLabel } from '../platform/index.js';
+import { isLifecycleHook } from '../target/lifecycle-hooks.js';
+import { settledTask, type Task } from '../task/task.js';
 import type { Target } from '../wire/messages.js';
 import type { CallOptions } from './executor.js';
 
@@ -20,6 +22,8 @@ export interface Binder<Options> {
   readonly maxQueue?: number;
   /** Whether these options, like a timeout, are meant for one item and not for a chunk. */
   isPerItem?(options: Options | undefined): boolean;
+  /** Given by an executor on this machine. Any other has no lifecycle hooks, as a boot must not wait for a server. */
+  isClosed?(): boolean;
 }
 
 export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
@@ -64,7 +68,11 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
 }
 
 function createBinding<Options>(binder: Binder<Options>, target: Target): Binding<Options> {
-  return { binder, target, invoke: binder.prepare(target) };
+  const invoke = binder.prepare(target);
+  if (!isLifecycleHook(target.name)) return { binder, target, invoke };
+  const unlessClosed: Invoke<Options> = (args, options) =>
+    binder.isClosed?.() ? settledTask('succeeded', undefined) : invoke(args, options);
+  return { binder, target, invoke: unlessClosed };
 }
 
 /** An object with a function for every name. Which of them exist is found out where the module is loaded. */
@@ -75,9 +83,10 @@ export function bindModule<Options>(binder: Binder<Options>, module: string): ob
     {
       get(_, name) {
         // Or turning the object into a string would call `toString` on a thread.
-        if (name === Symbol.toPrimitive) return () => `[bound ${module}]`;
+        if (name === Symbol.toPrimitive) return () => `[bound ${moduleLabel(module)}]`;
         // `await` and `JSON.stringify` look for these two on any object.
         if (typeof name !== 'string' || name === 'then' || name === 'toJSON') return undefined;
+        if (isLifecycleHook(name) && !binder.isClosed) return undefined;
         const value = bindFunction(createBinding(binder, { module, name }), undefined);
         Object.defineProperty(bound, name, { value, writable: true, configurable: true });
         return value;

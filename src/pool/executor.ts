@@ -1,3 +1,4 @@
+import type { ModuleImport } from '../target/name-module.js';
 import type { Task } from '../task/task.js';
 
 /** Options for one call. */
@@ -72,6 +73,6 @@ export type UntypedModule = Record<string, (...args: unknown[]) => unknown>;
 
 /** Decides where calls run. */
 export interface Executor extends AsyncDisposable {
-  bind<M = UntypedModule>(module: string | URL): Bound<M>;
+  bind<M = UntypedModule>(module: ModuleImport<M> | string | URL, base?: string | URL): Bound<M>;
   close(): Promise<void>;
 }

@@ -2,6 +2,7 @@ import { ClosedError } from '../errors.js';
 import { moduleSpecifier } from '../platform/index.js';
 import { Callable } from '../target/callable.js';
 import { Modules } from '../target/modules.js';
+import type { ModuleImport } from '../target/name-module.js';
 import type { Task } from '../task/task.js';
 import { bindModule, checkCallOptions, type Binder } from './bind.js';
 import type { Bound, CallOptions, Executor, UntypedModule } from './executor.js';
@@ -21,13 +22,15 @@ export class InlineExecutor implements Executor {
   #isClosed = false;
   #given = 0;
 
-  /** Takes what `ThreadPool.bind` does, or the module's exports themselves, such as a mock. */
-  bind<M = UntypedModule>(module: string | URL | object): Bound<M> {
-    const isName = typeof module !== 'object' || module === null || typeof (module as URL).href === 'string';
+  /** Takes what `ThreadPool.bind` does, or the module's exports themselves. A function is called, so mocks apply. */
+  bind<M = UntypedModule>(module: ModuleImport<M> | string | URL | object, _base?: string | URL): Bound<M> {
+    const isName = Object(module) !== module || typeof (module as URL).href === 'string';
     const specifier = isName ? moduleSpecifier(module as string | URL) : `object ${++this.#given}`;
-    if (!isName) this.#modules.provide(specifier, module);
+    if (typeof module === 'function') this.#modules.provideLoader(specifier, module as ModuleImport<object>);
+    else if (!isName) this.#modules.provide(specifier, module as object);
     const binder: Binder<CallOptions> = {
       check: checkCallOptions,
+      isClosed: () => this.#isClosed,
       prepare: (target) => this.#call.bind(this, new Callable(target)),
     };
     return bindModule(binder, specifier) as Bound<M>;

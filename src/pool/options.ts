@@ -1,12 +1,12 @@
 import { checkDuration, checkFunction, checkInteger, checkNumber, checkOptions } from '../options.js';
 import {
   checkMemoryOption,
-  moduleSpecifier,
   usableCores,
   type ResourceLimits,
   type ThreadOptions,
   type WorkerLike,
 } from '../platform/index.js';
+import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { threadContextSlot } from '../transport/thread-context.js';
 import type { ThreadSettings } from '../wire/messages.js';
 
@@ -24,7 +24,7 @@ export interface ThreadPoolOptions {
   /** Milliseconds that canceled work may go on before its thread is replaced. Default 1 000. */
   grace?: number | undefined;
   /** A module whose `setup()` and `teardown()` exports run once on each thread. */
-  setup?: string | URL | undefined;
+  setup?: ModuleImport<unknown> | string | URL | undefined;
   resourceLimits?: ResourceLimits | undefined;
   /** Replaces a thread, between calls, once it has run this many calls or holds this much memory. */
   recycleAfter?: { calls?: number; heapMb?: number } | undefined;
@@ -100,9 +100,9 @@ function nextDepth(): number {
   );
 }
 
-function checkSetup(setup: string | URL): string {
+function checkSetup(setup: ModuleImport<unknown> | string | URL): string {
   try {
-    return moduleSpecifier(setup);
+    return nameModule(setup);
   } catch (error) {
     throw new TypeError(`setup must name a module. ${(error as Error).message}`, { cause: error });
   }

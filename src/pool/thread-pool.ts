@@ -1,6 +1,7 @@
 import { InvalidOperationError, SerializationError } from '../errors.js';
 import { show } from '../options.js';
-import { hasSharedMemory, moduleSpecifier, perThread } from '../platform/index.js';
+import { hasSharedMemory, perThread } from '../platform/index.js';
+import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { settledTask } from '../task/task.js';
 import { threadContextSlot } from '../transport/thread-context.js';
 import { holderOf } from '../transport/queue-writer.js';
@@ -20,7 +21,7 @@ const NO_SOURCE = 'A built-in or bound function has no source to send. Wrap it i
  *
  * @example
  * await using pool = new ThreadPool();
- * const primes = pool.bind<typeof import('./primes.js')>(new URL('./primes.js', import.meta.url));
+ * const primes = pool.bind(() => import('./primes.js'));
  * console.log(await primes.nthPrime(1_000_000));
  */
 export class ThreadPool implements Executor {
@@ -58,13 +59,16 @@ export class ThreadPool implements Executor {
     return this.#dispatcher.settings.concurrency;
   }
 
-  /** The module's functions, as calls on this pool. Takes a URL, an absolute path, or a package or built-in name. */
-  bind<M = UntypedModule>(module: string | URL): Bound<M> {
+  /**
+   * The module's functions, as calls on this pool. Takes `() => import('./x.js')`, which is resolved from the calling
+   * file or from `base`; or a URL, an absolute path, or a package or built-in name.
+   */
+  bind<M = UntypedModule>(module: ModuleImport<M> | string | URL, base?: string | URL): Bound<M> {
     const dispatcher = this.#dispatcher;
     const { maxQueue } = dispatcher.settings;
     const width = this.threads * this.concurrency;
     const binder = { prepare: dispatcher.prepare.bind(dispatcher), check: checkCallOptions, width, maxQueue };
-    return bindModule<CallOptions>(binder, moduleSpecifier(module)) as Bound<M>;
+    return bindModule<CallOptions>({ ...binder, isClosed: () => this.isClosed }, nameModule(module, base)) as Bound<M>;
   }
 
   /**

@@ -1,8 +1,9 @@
 import { ModuleLoadError } from '../errors.js';
-import { locateSyntaxError } from '../platform/index.js';
+import { locateSyntaxError, moduleLabel } from '../platform/index.js';
 import type { Target } from '../wire/messages.js';
 import { overChunks } from './each.js';
 import { compileInline, explainCapture } from './inline-function.js';
+import { isLifecycleHook } from './lifecycle-hooks.js';
 import type { Modules } from './modules.js';
 
 type AnyFunction = (...args: unknown[]) => unknown;
@@ -29,7 +30,7 @@ export class Callable {
     else {
       this.receiver = now ? modules.loadNow(specifier) : modules.get(specifier);
       if (this.receiver === undefined) return undefined;
-      fn = findExport(this.receiver, specifier, name);
+      fn = findExport(this.receiver, moduleLabel(specifier), name);
     }
     this.isAsync = (fn as { [Symbol.toStringTag]?: string })[Symbol.toStringTag] === 'AsyncFunction';
     return (this.fn = each ? (overChunks(fn.bind(this.receiver)) as AnyFunction) : fn);
@@ -38,7 +39,7 @@ export class Callable {
   /** What to report for an error that a call threw. */
   explain(error: unknown): unknown {
     // An `import()` in the function failed. The copy that the caller gets would lack the place.
-    if (error instanceof SyntaxError && error.stack?.includes('node:internal/modules')) locateSyntaxError(error);
+    if (error instanceof SyntaxError && error.stack?.includes(':internal/modules')) locateSyntaxError(error);
     return this.target.module === undefined ? explainCapture(error, this.target.name) : error;
   }
 }
@@ -48,6 +49,7 @@ function findExport(module: object, specifier: string, name: string): AnyFunctio
   // `module.exports = fn` is the default export.
   const value = Object.hasOwn(module, name) ? exports[name] : name === 'default' ? module : undefined;
   if (typeof value === 'function') return value as AnyFunction;
+  if (value === undefined && isLifecycleHook(name)) return () => {};
   const functions = Object.keys(module).filter((key) => typeof exports[key] === 'function');
   const problem = Object.hasOwn(module, name) ? `exports '${name}', but not as a function` : `has no export '${name}'`;
   const cause = new TypeError(`The module '${specifier}' ${problem}.`);

@@ -1,6 +1,6 @@
 import { ModuleLoadError } from '../errors.js';
 import { isThenable } from '../live/callback.js';
-import { importModule, locateSyntaxError, perThread, requireModule } from '../platform/index.js';
+import { importModule, locateSyntaxError, moduleLabel, perThread, requireModule } from '../platform/index.js';
 
 /** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
 export type Exposed = Readonly<Record<string, () => Promise<object> | object>>;
@@ -13,15 +13,21 @@ export function loadFailure(specifier: string, cause: unknown): ModuleLoadError 
   const reason = cause instanceof Error ? cause.message : String(cause);
   const location = locateSyntaxError(cause);
   const where = location === undefined || reason.includes(location) ? '' : ` (at ${location})`;
-  return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${reason}${where}`, { cause });
+  return new ModuleLoadError(`The module '${moduleLabel(specifier)}' could not be loaded: ${reason}${where}`, {
+    cause,
+  });
 }
 
-/** The loader that `expose` was given for this name. URLs and built-in modules need none. */
-function loaderOf(specifier: string): Exposed[string] | undefined {
-  const exposed = exposedSlot().modules;
-  if (exposed && Object.hasOwn(exposed, specifier)) return exposed[specifier];
-  if (!exposed || specifier.includes(':')) return undefined;
-  throw new Error(`The worker exposes only ${Object.keys(exposed).join(', ')}. Add it to expose().`);
+/** Like `loadFailure`, but a name that is neither exposed nor a package is most likely missing from `expose`. */
+function explainFailure(specifier: string, cause: unknown): ModuleLoadError {
+  const error = loadFailure(specifier, cause);
+  const names = Object.keys(exposedSlot().modules ?? {});
+  // Each runtime words it differently, but all quote the name.
+  const isUnknown =
+    /(find|resolve|relative|remapped|not a dependency)/i.test(String(cause)) && String(cause).includes(specifier);
+  if (names.length === 0 || names.includes(specifier) || specifier.includes(':') || !isUnknown) return error;
+  const remedy = `The worker exposes only ${names.join(', ')}, and no package has this name. Add it to expose().`;
+  return new ModuleLoadError(`The module '${specifier}' could not be loaded: ${remedy}`, { cause });
 }
 
 function needsEventLoop(error: unknown): boolean {
@@ -35,6 +41,7 @@ function needsEventLoop(error: unknown): boolean {
 export class Modules {
   readonly #loaded = new Map<string, object>();
   readonly #loading = new Map<string, Promise<object>>();
+  readonly #loaders = new Map<string, Exposed[string]>();
 
   get(specifier: string): object | undefined {
     return this.#loaded.get(specifier);
@@ -44,10 +51,14 @@ export class Modules {
     this.#loaded.set(specifier, module);
   }
 
+  provideLoader(specifier: string, load: Exposed[string]): void {
+    this.#loaders.set(specifier, load);
+  }
+
   load(specifier: string): Promise<object> {
     let loading = this.#loading.get(specifier);
     if (loading === undefined) {
-      loading = this.#keep(specifier, () => (loaderOf(specifier) ?? (() => importModule(specifier)))());
+      loading = this.#keep(specifier, () => (this.#loaderOf(specifier) ?? (() => importModule(specifier)))());
       this.#loading.set(specifier, loading);
     }
     return loading;
@@ -55,10 +66,9 @@ export class Modules {
 
   /** For a blocked thread. Gives `undefined` for a module that needs the event loop to load. */
   loadNow(specifier: string): object | undefined {
-    const exposed = exposedSlot().modules;
-    if (this.#loaded.has(specifier) || (exposed && this.#loading.has(specifier))) return this.get(specifier);
+    const loader = this.#loaderOf(specifier);
+    if (this.#loaded.has(specifier) || (loader && this.#loading.has(specifier))) return this.get(specifier);
     try {
-      const loader = loaderOf(specifier);
       const module = loader ? loader() : requireModule(specifier);
       if (loader && isThenable(module))
         this.#loading.set(
@@ -68,9 +78,15 @@ export class Modules {
       else this.#loaded.set(specifier, module);
       this.#loading.get(specifier)?.catch(() => {});
     } catch (error) {
-      if (!needsEventLoop(error)) throw loadFailure(specifier, error);
+      if (!needsEventLoop(error)) throw explainFailure(specifier, error);
     }
     return this.get(specifier);
+  }
+
+  /** A name that has no loader may yet be a package's. */
+  #loaderOf(specifier: string): Exposed[string] | undefined {
+    const exposed = exposedSlot().modules;
+    return exposed && Object.hasOwn(exposed, specifier) ? exposed[specifier] : this.#loaders.get(specifier);
   }
 
   async #keep(specifier: string, start: () => Promise<object> | object): Promise<object> {
@@ -81,7 +97,7 @@ export class Modules {
       this.#loaded.set(specifier, module);
       return module;
     } catch (error) {
-      throw loadFailure(specifier, error);
+      throw explainFailure(specifier, error);
     } finally {
       this.#loading.delete(specifier);
     }

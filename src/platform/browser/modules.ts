@@ -1,20 +1,55 @@
 import { show } from '../../options.js';
+import { loadFromBundle, type Bundle, type BundleMain } from '../bundle.js';
+import { scriptUrl } from './script-url.js';
 
-/** Turns what a user names a module by into the one string that every thread loads it by. */
+/** Turns a URL or a name into the one string that every thread loads the module by. */
 export function moduleSpecifier(module: string | URL): string {
   const name = typeof module === 'string' ? module : (module as URL | undefined)?.href;
   if (!name) throw new TypeError(`A module is named by a URL or a string, but this is ${show(module)}.`);
   if (/^\.\.?(\/|$)/.test(name)) {
-    throw new TypeError(`A relative path means nothing on another thread. Use new URL('${name}', import.meta.url).`);
+    throw new TypeError(
+      `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or () => import(…).`,
+    );
   }
   return name.startsWith('/') ? new URL(name, location.origin).href : name;
 }
 
-export function importModule(specifier: string): Promise<object> {
-  return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier) as Promise<object>;
+/** The URL of the file that called into offthread. In a bundle, that is the folder of this very code. */
+export function callerUrl(): string | undefined {
+  const files = new Error().stack?.match(/[\w-]+:\/\/\S+?(?=(:\d+)+\)?$)/gm) ?? [];
+  const folderOf = (url: string): string => url.replace(/[^/]*$/, '');
+  return files.find((file) => folderOf(file) !== folderOf(files[0]!)) ?? files[0];
 }
 
-/** A browser loads modules only asynchronously. */
+/** The specifier for `import(request)` in the file `parent`. */
+export function resolveImport(request: string, parent: string | undefined, _isFromVite: boolean): string {
+  return /^\.{0,2}\//.test(request) ? new URL(request, parent ?? location.href).href : request;
+}
+
+/** Where a thread finds a bundle's script. A worker cannot import packages by name. */
+export function bundleLocation(bundle: Bundle): string {
+  return `file ${scriptUrl(bundle.standalone ?? bundle)}`;
+}
+
+function load(url: string): Promise<object> {
+  return import(/* webpackIgnore: true */ /* @vite-ignore */ url) as Promise<object>;
+}
+
+export async function importModule(specifier: string): Promise<object> {
+  return specifier.includes('\n') ? fromBundle(specifier) : load(specifier);
+}
+
+/** A browser loads files only asynchronously, but a bundle that is open may have the module at hand. */
 export function requireModule(specifier: string): object {
+  const module = specifier.includes('\n') ? fromBundle(specifier) : undefined;
+  if (module instanceof Promise) module.catch(() => {});
+  else if (module) return module;
   throw Object.assign(new Error(`${specifier} has not been loaded yet.`), { code: 'ERR_REQUIRE_ASYNC_MODULE' });
+}
+
+function fromBundle(specifier: string): object | Promise<object> {
+  return loadFromBundle(
+    specifier,
+    async (location) => ((await load(location.split(' ')[1])) as { default: BundleMain }).default,
+  );
 }

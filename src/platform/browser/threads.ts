@@ -1,7 +1,9 @@
 import { NotSupportedError } from '../../errors.js';
+import { bundledThreadEntry, PLUGIN_ADVICE } from '../bundle.js';
 import type { DiagnosticChannel, NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { nextTurn } from './event-loop.js';
 import type { Endpoint, Envelope } from './ports.js';
+import { scriptUrl } from './script-url.js';
 
 /** A worker whose entry never calls `expose` says nothing, and looks just like one on a slow network. */
 const LONGEST_START_MS = 30_000;
@@ -10,8 +12,7 @@ const LAST_WORDS_MS = 50;
 /** `terminate` sends no event, and Chromium lets running code go on for two seconds after it. */
 const DYING_MS = 2200;
 
-// Not a literal in place, so that bundlers do not try to follow it.
-const ENTRY = './thread.js';
+const NO_ENTRY = `${PLUGIN_ADVICE} Or give the pool a worker option whose entry calls expose() from 'offthread/worker'.`;
 
 /** The owner's end of the channel of a worker that has yet to start. */
 class EarlyEndpoint implements Endpoint {
@@ -69,7 +70,8 @@ export function startThread(
   // A thread that has been greeted reports its errors itself. A script that does not load gives no message.
   worker.addEventListener('error', (event) => {
     event.preventDefault();
-    end(event.message ? new Error(event.message) : undefined);
+    const advice = options.worker || bundledThreadEntry() ? '' : `. ${NO_ENTRY}`;
+    end(new Error(event.message || `its entry did not load${advice}`));
   });
   return {
     id: ++lastId,
@@ -83,12 +85,15 @@ export function startThread(
 
 let lastId = 0;
 
-/** Works where the package's files are served as they are. */
+/** Starts the entry that a plugin has added, or else the package's own, if its files are served as they are. */
 function startOwnEntry(): Worker {
+  const bundled = bundledThreadEntry();
+  if (bundled) return new Worker((bundled.url = scriptUrl(bundled)), { type: 'module' });
   try {
-    return new Worker(new URL(ENTRY, import.meta.url), { type: 'module' });
+    // Turbopack would follow `new URL('./thread.js', …)` to a file that imports this one, and never finish.
+    return new Worker(import.meta.url.replace(/[^/]*$/, 'thread.js'), { type: 'module' });
   } catch (cause) {
-    throw new Error("Give the pool a worker option whose entry calls expose() from 'offthread/worker'.", { cause });
+    throw new Error(NO_ENTRY, { cause });
   }
 }
 

@@ -1,4 +1,5 @@
 import type { TransferListItem, Worker, WorkerOptions } from 'node:worker_threads';
+import { bundledThreadEntry, PLUGIN_ADVICE, type Script } from '../bundle.js';
 import type { NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { builtin } from './builtin.js';
 import { createExitWord, dropExitWord, type ExitWord } from './exit.js';
@@ -68,24 +69,34 @@ function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {
   if (given && !isFile(given)) throw new Error(`The worker option names ${given}, which does not exist.`);
   // TypeScript needs a loader first, so offthread's own entry imports it.
   const isDirect = given && !isTypeScript(given);
-  const entry = isDirect ? given : ownEntry();
+  const entry: Script = isDirect ? { url: given } : ownEntry();
   const workerData = given && !isDirect ? { offthreadEntry: given } : undefined;
   // `argv[1]` stays the thread's own entry, or a check for being the main module would pass on every thread.
   const options = { resourceLimits, workerData, argv: process.argv.slice(2) };
   const { Worker } = builtin('node:worker_threads');
-  // An inherited --input-type makes Node refuse a file as the entry, but not an import of one.
-  const isImported = nodeFlags().some((flag) => flag.includes('--input-type'));
-  const source = isImported ? `import(${JSON.stringify(entry)})` : toPath(entry);
-  const start = (more?: WorkerOptions): Worker => new Worker(source, { ...options, ...more, eval: isImported });
+  const code = entryCode(entry);
+  const source = code ?? toPath(entry.url!);
+  const start = (more?: WorkerOptions): Worker => new Worker(source, { ...options, ...more, eval: code !== undefined });
   return waitsForDebugger() ? startWithoutWaiting(start) : start();
 }
 
-function ownEntry(): string {
-  const entry = ownUrl()?.replace(/[^/]*$/, 'thread.js');
-  if (entry && isFile(entry)) return entry;
+/** The code to start a thread with, unless it can start from the entry's file. */
+function entryCode(entry: Script): string | undefined {
+  if (entry.url === undefined) return (entry.text ??= Buffer.from(entry.base64!, 'base64').toString());
+  // An inherited --input-type makes Node refuse a file as the entry, but not an import of one.
+  return nodeFlags().some((flag) => flag.includes('--input-type')) ? `import(${JSON.stringify(entry.url)})` : undefined;
+}
+
+/** The package's own thread file or, in a bundle, what a plugin has put in its place. */
+function ownEntry(): Script {
+  const beside = (file: string): string => ownUrl()?.replace(/[^/]*$/, file) ?? '';
+  const bundled = bundledThreadEntry();
+  // A bundle may have a thread.js of its own, so this asks for a file that only the package has.
+  if (bundled && !isFile(beside('bundled/offthread.js'))) return bundled;
+  if (isFile(beside('thread.js'))) return { url: beside('thread.js') };
   throw new Error(
-    "offthread's own thread file is missing, as it is from a bundle. Give the pool a worker option whose entry " +
-      "calls expose() from 'offthread/worker', or keep offthread out of the bundle.",
+    `offthread's own thread file is missing. ${PLUGIN_ADVICE} Or give the pool a worker option whose entry calls ` +
+      "expose() from 'offthread/worker'.",
   );
 }
 

@@ -1,5 +1,6 @@
 // Gets TypeScript to load on this thread. A loader that the program was started with does not reach threads on every
 // Node, and a test runner's never does.
+import { PLUGIN_ADVICE } from '../bundle.js';
 import { perThread } from '../per-thread.js';
 import { builtin } from './builtin.js';
 import { findPackage, isFile, locate, nodeFlags, ownUrl, requireFrom, toUrl } from './resolve.js';
@@ -19,6 +20,8 @@ const VITE_HOOKS = './vite-hooks.js';
 
 const INSTALL = 'install tsx (npm install tsx)';
 const NO_LOADER = `To load TypeScript, ${INSTALL}, or let Node 22.18 or later strip the types.`;
+const MISSING_FILE = `If a bundler left it out, name it as () => import(…). ${PLUGIN_ADVICE}`;
+const ALIAS_UNDER_VITEST = `If that is a path alias, ${INSTALL} for those of tsconfig.json, or add the plugin offthread/vite.`;
 
 export function isTypeScript(url: string): boolean {
   return /^[^?#]*\.[cm]?tsx?([?#]|$)/.test(url);
@@ -37,7 +40,7 @@ export function synchronousHooks(): RegisterHooks | undefined {
 
 // tsx goes before Node's stripping: it starts about as fast, and a failed import is cached, so it could not be second.
 function startLoader(url: string): Loader {
-  if ('Bun' in globalThis || 'Deno' in globalThis || isSandboxed()) return 'host';
+  if (isOtherRuntime() || isSandboxed()) return 'host';
   if (hasImportHooks()) return 'hooks';
   const hasRequireHook = '.ts' in requireFrom().extensions;
   if (hasRequireHook && tsxFlags().length === 0) return 'require';
@@ -45,6 +48,10 @@ function startLoader(url: string): Loader {
   if (!(process.features as { typescript?: unknown }).typescript) return 'none';
   resolveSiblings();
   return 'stripping';
+}
+
+export function isOtherRuntime(): boolean {
+  return 'Bun' in globalThis || 'Deno' in globalThis;
 }
 
 function isSandboxed(): boolean {
@@ -127,11 +134,12 @@ export function cannotRequire(loader: Loader): Error {
   return Object.assign(new Error('Its loader needs the event loop.'), { code: 'ERR_REQUIRE_ASYNC_MODULE' });
 }
 
-/** Adds the remedy to an error that comes from having no loader, or only Node's stripping. */
+/** Adds the remedy to an error that comes from a bundler, from having no loader, or from a loader's limits. */
 export function explainFailure(error: unknown, url: string, loader: Loader | undefined): unknown {
   const { code, message } = (error ?? {}) as { code?: string; message?: string };
-  const remedy = remedyFor(`${code} ${message}`, loader);
-  if (remedy === undefined || (url.startsWith('file:') && !isFile(url))) return error;
+  const isMissing = url.startsWith('file:') && !isFile(url);
+  const remedy = isMissing ? MISSING_FILE : remedyFor(`${code} ${message}`, loader);
+  if (remedy === undefined) return error;
   return Object.assign(new Error(`${message}\n${remedy}`, { cause: error }), { code });
 }
 
@@ -140,6 +148,8 @@ function remedyFor(failure: string, loader: Loader | undefined): string | undefi
     if (loader === undefined) return `To import TypeScript from JavaScript, ${INSTALL} and run node --import tsx.`;
     return loader === 'none' ? NO_LOADER : `To load this file, ${INSTALL}.`;
   }
+  if (loader === 'hooks' && process.env.VITEST && /Cannot find (package|module '[^./])/.test(failure))
+    return ALIAS_UNDER_VITEST;
   if (loader !== 'stripping') return undefined;
   if (/^ERR_UNSUPPORTED_\w*TYPE/.test(failure)) return `Node only strips types. To load this file, ${INSTALL}.`;
   if (/not provide an export named/.test(failure)) return `If that is a type, write import type, or ${INSTALL}.`;

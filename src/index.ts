@@ -29,7 +29,7 @@ export type {
 export { InlineExecutor } from './pool/inline-executor.js';
 export type { Percentiles, PoolStats } from './pool/metrics.js';
 export type { CloseOptions, ThreadPoolOptions } from './pool/options.js';
-export { ThreadPool } from './pool/thread-pool.js';
+export { ThreadPool } from './thread-pool.js';
 export { Parallel, type ParallelOptions } from './parallel/parallel.js';
 export { ActorSystem } from './actors/actor-system.js';
 export type { ActorSystemOptions } from './actors/options.js';

@@ -1,5 +1,5 @@
 import type { CallTask } from './pool/executor.js';
-import { ThreadPool } from './pool/thread-pool.js';
+import { ThreadPool } from './thread-pool.js';
 import { delay } from './task/delay.js';
 import { from } from './task/from.js';
 import { hedge } from './task/hedge.js';

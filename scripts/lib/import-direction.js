@@ -2,10 +2,12 @@ import { isBuiltin } from 'node:module';
 import { dirname, join, relative, resolve, sep } from 'node:path';
 import { root } from './project.js';
 
-/** The folders of src/, highest first. A file may import from its own row and the rows below. */
+/** The folders and files of src/, highest first. A file may import from its own row and the rows below. */
 const LAYERS = [
   ['entry', 'plugins'],
   ['remote', 'classic', 'actors', 'parallel'],
+  ['thread-pool'],
+  ['nested'],
   ['pool', 'thread'],
   ['target'],
   ['live'],
@@ -25,7 +27,7 @@ function partOf(path) {
   const [first, ...rest] = relative(join(root, 'src'), path).split(sep);
   if (rest.length > 0) return first;
   const name = first.replace(/\.\w+$/, '');
-  return LAYERS.at(-1).includes(name) ? name : 'entry';
+  return depthOf(name) >= 0 ? name : 'entry';
 }
 
 function objection(file, specifier, isTypeOnly) {

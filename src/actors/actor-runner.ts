@@ -1,11 +1,10 @@
-import { captureScope, createContextStorage, type AsyncScope, type ContextStorage } from '../platform/index.js';
+import { createContextStorage, type ContextStorage } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Task } from '../task/task.js';
 import type { Client } from '../thread/client.js';
-import { PushedCalls } from '../thread/pushed-calls.js';
 import { Runner, type RunnerEvents } from '../thread/runner.js';
 import type { SchedulerState } from '../transport/scheduler-state.js';
-import { Field, type Segment } from '../transport/segment.js';
+import { Field, type CallSlots } from '../transport/segment.js';
 import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Actor, ActorEvents, Job } from './actor.js';
 import { Deadlocks, type Scene } from './deadlocks.js';
@@ -27,7 +26,6 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
   readonly blockers: (Job | undefined)[] = [];
   readonly #directory: Directory;
   readonly #deadlocks = new Deadlocks(this);
-  readonly #root: AsyncScope = captureScope();
   readonly #methods = new WeakMap<Callable, Method>();
   /** Calls that wait for their module, in order, by specifier. */
   readonly #early = new Map<string, [Turn, Callable][]>();
@@ -76,8 +74,8 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
   }
 
   override work(blocked: boolean): boolean {
-    if (this.clients !== this.#knownClients) this.#root.run(() => this.#claimFromEnded());
-    const any = this.hasWork && this.blockers.length < DEEPEST_HELP && this.#root.run(() => this.#resume());
+    if (this.clients !== this.#knownClients) this.root.run(() => this.#claimFromEnded());
+    const any = this.hasWork && this.blockers.length < DEEPEST_HELP && this.root.run(() => this.#resume());
     return super.work(blocked) || any;
   }
 
@@ -88,14 +86,14 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
   }
 
   /** A blocked actor must not hold up the others on its thread, as it may be waiting for one of them. */
-  override help(): boolean {
+  protected override help(): boolean {
     if (this.blockers.length >= DEEPEST_HELP) return false;
     for (const client of this.clients) {
       const { queue } = client;
       if (!client.nested || client.link.isBehind || !queue.peek()) continue;
       const { segment, number } = queue;
       if (!client.poll() && queue.claim(this.threadIndex))
-        this.#root.run(() => this.start(client, segment, number, true));
+        this.root.run(() => this.start(client, segment, number, true));
       return true;
     }
     return false;
@@ -114,8 +112,8 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
     this.#directory.remove(actor);
   }
 
-  protected override start(client: Client, segment: Segment, number: number, blocked: boolean): void {
-    if (client.queue instanceof PushedCalls) client.queue.setAside();
+  override start(client: Client, segment: CallSlots, number: number, blocked: boolean): void {
+    client.pushed?.setAside();
     const callable = client.internedValue(segment.field(number, Field.Target)) as Callable;
     const specifier = callable.target.module;
     if (specifier === undefined) {

@@ -1,5 +1,6 @@
 import { DeadlockError } from '../errors.js';
 import { now, wallClock, type ContextStorage } from '../platform/index.js';
+import { CallState } from '../pool/call-state.js';
 import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump } from '../transport/pump.js';
 import type { Job } from './actor.js';
@@ -149,11 +150,7 @@ export class Deadlocks implements WaitObserver {
       `These calls to actors wait for each other: ${labels.join(' → ')}. ` +
         'Do not await one of them, or give its class `static reentrant = true`.',
     );
-    const { call } = wait.outgoing;
-    const { task } = call;
-    call.task = undefined;
-    call.cancel(error);
-    task?.settle('faulted', error);
+    wait.outgoing.call.cancel(error, 'faulted');
   }
 }
 
@@ -161,6 +158,6 @@ function goesOn({ isOver, outgoing }: Wait): boolean {
   return !isOver && isOpen(outgoing);
 }
 
-function isOpen({ call, route, shard }: Outgoing): boolean {
-  return call.task !== undefined || (call.extras?.stream !== undefined && route.shard(shard).calls.has(call));
+function isOpen({ call }: Outgoing): boolean {
+  return call.task !== undefined || (call.extras?.stream !== undefined && call.state !== CallState.Ended);
 }

@@ -1,6 +1,6 @@
 import { ClosedError } from '../errors.js';
 import { perThread } from '../platform/index.js';
-import type { Dispatcher } from '../pool/dispatcher.js';
+import type { Caller } from '../pool/caller.js';
 import type { Task } from '../task/task.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 
@@ -33,7 +33,7 @@ export interface ShardSettings extends ThreadSettings {
 /** A system, as the callers on one thread see it. */
 export interface Route {
   readonly address: Address;
-  shard(index: number): Dispatcher;
+  shard(index: number): { readonly caller: Caller };
   /** The identity of the shard's thread, or 0 while that is not known. */
   threadOf(index: number): number;
 }

@@ -1,8 +1,8 @@
 import { show } from '../options.js';
 import { perThread } from '../platform/index.js';
 import { checkCallOptions, type Invoke } from '../pool/bind.js';
-import type { SubmitOptions } from '../pool/dispatcher.js';
 import { PACK } from '../sync/identity.js';
+import type { SubmitOptions } from '../pool/caller.js';
 import type { Task } from '../task/task.js';
 import { registerReviver } from '../wire/registry.js';
 import { routeTo } from './system-client.js';
@@ -95,7 +95,7 @@ class Family {
     const { route, module, className } = this;
     let invokers = this.#invokers.get(method);
     if (invokers === undefined) this.#invokers.set(method, (invokers = []));
-    const invoke = (invokers[shard] ??= route.shard(shard).prepare({ module, name: `${className}.${method}` }));
+    const invoke = (invokers[shard] ??= route.shard(shard).caller.prepare({ module, name: `${className}.${method}` }));
     const { shardThread } = this.#slot;
     const label = (): string => `${describeActor(className, options.header as ActorKey)}.${method}`;
     const bound = (...args: unknown[]): Task<unknown> => {

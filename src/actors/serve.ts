@@ -1,5 +1,5 @@
 import { Runner } from '../thread/runner.js';
-import { serveCalls } from '../thread/thread.js';
+import { serveCalls } from '../thread/pool-thread.js';
 import { ActorRunner } from './actor-runner.js';
 import type { ShardSettings } from './protocol.js';
 import { registerActorReferences } from './reference.js';

@@ -1,13 +1,15 @@
-import { hasSharedMemory } from '../platform/index.js';
+import type { Call } from '../pool/call.js';
+import type { CallerHost } from '../pool/caller-host.js';
+import type { Caller } from '../pool/caller.js';
+import { createOwnerCaller, whyNoThreadIsFree } from '../pool/pool-owner.js';
+import { Shutdown } from '../pool/shutdown.js';
+import type { Supervisor, ThreadObserver } from '../pool/supervisor.js';
 import { Stage, type ThreadHandle } from '../pool/thread-handle.js';
-import { OwnerDispatcher } from '../pool/owner-dispatcher.js';
-import { threadIndexOf } from '../transport/thread-table.js';
-import type { FrameHandler, Link } from '../transport/link.js';
 import { createLink } from '../transport/links.js';
+import { holderOf } from '../transport/queue-writer.js';
 import { Group } from '../transport/scheduler-state.js';
-import type { Segment } from '../transport/segment.js';
+import { threadIndexOf } from '../transport/thread-table.js';
 import { Frame } from '../wire/messages.js';
-import { Forwarder } from './forwarder.js';
 import { Load } from './load.js';
 import type { ShardConfig } from './options.js';
 import { closedError, type ClientNews } from './protocol.js';
@@ -17,24 +19,29 @@ export interface ShardEvents {
   tell(client: number, news: ClientNews, transfers?: object[]): void;
 }
 
-/** One of a system's threads, as its owner sees it: a pool of one thread, which guests may link to as well. */
-export class Shard extends OwnerDispatcher {
-  readonly load: Load = new Load(this);
-  /** An actor's calls keep their order, so none may borrow another's turn. */
-  override loans = undefined;
+/** One of a system's threads, as its owner sees it: a pool of one thread, which other threads may link to as well. */
+export class Shard implements CallerHost, ThreadObserver {
+  readonly caller: Caller;
+  readonly load: Load;
+  readonly rivals: number;
+  readonly #supervisor: Supervisor;
   readonly #index: number;
   readonly #config: ShardConfig;
   readonly #owner: ShardEvents;
-  /** Guests, by identity. */
+  /** The identities of the threads that have a link to this shard, and of those that have asked for one. */
   readonly #linked = new Set<number>();
   readonly #waiting = new Set<number>();
-  readonly #forwarder = hasSharedMemory ? undefined : new Forwarder(this);
-  #isBetweenThreads = false;
+  #shutdown: Shutdown | undefined;
   #isOwnCall = false;
 
   constructor(index: number, config: ShardConfig, owner: ShardEvents) {
-    const { settings } = config;
-    super({ ...config, settings: { ...settings, actors: { ...settings.actors, shard: index } } });
+    const { actors } = config.settings;
+    const settings = { ...config.settings, actors: { ...actors, shard: index } };
+    // An actor has one instance and one order of calls, so two threads of a shard never overlap.
+    [this.caller, this.#supervisor] = createOwnerCaller(this, { ...config, settings, isExclusive: true });
+    this.#supervisor.observers.push(this);
+    this.load = new Load(this.caller);
+    this.rivals = actors.address.shards;
     this.#index = index;
     this.#config = config;
     this.#owner = owner;
@@ -42,112 +49,116 @@ export class Shard extends OwnerDispatcher {
 
   /** Its thread, unless there is none that can run calls. */
   get handle(): ThreadHandle | undefined {
-    return this.supervisor.handles.find(({ stage }) => stage < Stage.Ending);
+    return this.#supervisor.handles.find(({ stage }) => stage < Stage.Ending);
   }
 
-  override addLink(link: Link, onOther?: FrameHandler['onFrame']): void {
-    super.addLink(link, onOther);
-    this.#forwarder?.connect(link);
-  }
-
-  override isAwaiting(): boolean {
-    return this.isClosed ? super.isAwaiting() : !this.load.isEmpty;
-  }
-
-  override onOverdue(threadIndex: number): void {
-    const { handle } = this;
-    if (handle?.threadIndex !== threadIndex) return;
-    const terminationReason = `a canceled call was still running after ${this.settings.grace} ms of grace`;
-    if (this.#config.isStrict) return this.supervisor.terminate(handle, terminationReason);
-    // The thread holds its actors' state, so it is spared.
-    this.scheduler.leave(Group.Dismissed, threadIndex);
-    handle.link.wakePeer();
-    this.load.onOverdue();
-  }
-
-  /** The next thread starts only when the last is gone and its calls are queued again: one instance, and one order. */
-  override recover(threadIndex: number, error: () => unknown, gone: boolean): void {
-    this.supervisor.isDisbanded = this.#isBetweenThreads = true;
-    this.#forwarder?.disconnect();
-    super.recover(threadIndex, error, gone);
-    const failure = summarize(error());
-    for (const client of this.#linked) {
-      this.#owner.tell(client, { kind: 'lost', shard: this.#index, threadIndex, gone, ...failure });
-      if (gone && this.supervisor.startFailure) this.#refuse(client);
-    }
-    if (!gone || this.isClosed) return;
-    this.#linked.clear();
-    this.supervisor.isDisbanded = this.#isBetweenThreads = false;
-    if (this.supervisor.startFailure) this.failQueued(this.supervisor.startFailure);
-    this.supervisor.grow();
-    this.#linkClients();
-  }
-
+  /** Links the thread with this identity to the shard's, as soon as there is one. */
   admit(client: number): void {
     this.#waiting.add(client);
-    this.#linkClients();
+    this.onChange();
   }
 
-  /** The guest's thread has ended. */
+  /** The thread with this identity has ended. */
   forget(client: number): void {
     this.#waiting.delete(client);
     if (!this.#linked.delete(client)) return;
-    this.handle?.link.sendThrown(Frame.Gone, threadIndexOf(client), new Error("The caller's thread has ended."));
+    this.handle?.link.sendThrown(Frame.CallerGone, threadIndexOf(client), new Error("The caller's thread has ended."));
+  }
+
+  /** A call that was canceled `grace` ago, by any caller, is still running on that thread. */
+  onThreadOverdue(threadIndex: number): void {
+    const { handle, caller } = this;
+    if (handle?.threadIndex !== threadIndex) return;
+    const reason = `a canceled call was still running after ${caller.settings.grace} ms of grace`;
+    if (this.#config.isStrict) return this.#supervisor.terminate(handle, reason);
+    // The thread holds its actors' state, so it is spared.
+    caller.scheduler.leave(Group.Dismissed, threadIndex);
+    handle.link.wakePeer();
+    this.load.onOverdue();
   }
 
   /** Runs the `deactivate` of each actor that has one, and resolves to how many did. */
   deactivateAll(): Promise<number> {
     if (this.handle === undefined) return Promise.resolve(0);
     this.#isOwnCall = true;
-    const task = this.prepare({ name: 'deactivateAll' })([], undefined);
+    const task = this.caller.prepare({ name: 'deactivateAll' })([], undefined);
     this.#isOwnCall = false;
     return task as Promise<number>;
   }
 
-  protected override get rivals(): number {
-    return this.#config.settings.actors.address.shards;
+  close(timeoutMs: number): Promise<void> {
+    this.#shutdown ??= new Shutdown(this.caller, this.#supervisor);
+    this.#shutdown.limit(timeoutMs);
+    this.caller.onCountChange();
+    return this.#shutdown.done;
   }
 
-  protected override requireOpen(): void {
-    if (this.isClosed || (this.#owner.isClosing && !this.#isOwnCall)) throw closedError();
+  // What the caller asks of its host.
+
+  requireOpen(): void {
+    if (this.#shutdown || (this.#owner.isClosing && !this.#isOwnCall)) throw closedError();
     this.load.requireRoom(this.#config.settings.actors.address.maxPending);
   }
 
-  protected override announce(segments: readonly Segment[], links: readonly Link[]): void {
-    if (this.#forwarder) this.#forwarder.announce(segments);
-    else super.announce(segments, links);
+  onQueued(): void {
+    this.caller.delivery.offer();
+    if (this.#supervisor.size === 0) this.#supervisor.grow();
   }
 
-  protected override onQueued(): void {
-    super.onQueued();
-    this.#forwarder?.flush();
+  onCountChange(): void {
+    this.#shutdown?.advance();
   }
 
-  /** A call that is handed straight to the thread could be overtaken by a later one. */
-  protected override idleLink(): undefined {
-    return undefined;
+  onOverdue(call: Call): void {
+    this.onThreadOverdue(holderOf(call));
   }
 
-  #linkClients(): void {
-    if (this.#isBetweenThreads || this.#waiting.size === 0) return;
-    this.supervisor.grow(1);
+  deadlockReason(call: Call): string | undefined {
+    return whyNoThreadIsFree(call, this.caller, this.#supervisor);
+  }
+
+  isAwaiting(): boolean {
+    return this.#shutdown ? this.#shutdown.isAwaiting : !this.load.isEmpty;
+  }
+
+  checkLiveness(): void {
+    this.#supervisor.checkLiveness();
+  }
+
+  // What the supervisor tells its observers.
+
+  onEnded(handle: ThreadHandle, gone: boolean): void {
+    const failure = summarize(handle.explainEnd());
+    for (const client of this.#linked) {
+      this.#owner.tell(client, { kind: 'lost', shard: this.#index, threadIndex: handle.threadIndex, gone, ...failure });
+      if (gone && this.#supervisor.startFailure) this.#refuse(client);
+    }
+    if (gone) this.#linked.clear();
+  }
+
+  onChange(): void {
+    const isBetweenThreads = this.#supervisor.handles.length > 0 && this.handle === undefined;
+    if (this.#waiting.size === 0 || isBetweenThreads || this.#shutdown) return;
+    // Emptied first, as starting a thread is a change too.
+    const clients = [...this.#waiting];
+    this.#waiting.clear();
+    this.#supervisor.grow(1);
     const { handle } = this;
-    for (const client of this.#waiting) {
+    for (const client of clients) {
       if (handle === undefined) this.#refuse(client);
       else this.#link(client, handle);
     }
-    this.#waiting.clear();
   }
 
   #link(client: number, handle: ThreadHandle): void {
     const [end, threadEnd] = createLink(threadIndexOf(client), handle.threadIndex);
     this.#linked.add(client);
-    handle.link.sendItems(Frame.Connect, threadIndexOf(client), [threadEnd, false], [threadEnd.port]);
+    handle.link.sendItems(Frame.Serve, threadIndexOf(client), [threadEnd], [threadEnd.port]);
     this.#owner.tell(client, { kind: 'link', shard: this.#index, end, thread: handle.identity }, [end.port]);
   }
 
   #refuse(client: number): void {
-    const failure = summarize(this.supervisor.startFailure?.() ?? closedError());
+    const failure = summarize(this.#supervisor.startFailure?.() ?? closedError());
     this.#owner.tell(client, { kind: 'unstartable', shard: this.#index, ...failure });
   }
 }

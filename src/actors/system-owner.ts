@@ -1,4 +1,5 @@
 import { ClosedError } from '../errors.js';
+import { CallState } from '../pool/call-state.js';
 import type { Call } from '../pool/call.js';
 import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump, type Source } from '../transport/pump.js';
@@ -60,7 +61,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
     this.#clients.add(from);
     this.#pump.add(this);
     if (message.kind === 'link') this.shard(message.shard).admit(from);
-    else if (message.kind === 'overdue') this.shard(message.shard).onOverdue(message.threadIndex);
+    else if (message.kind === 'overdue') this.shard(message.shard).onThreadOverdue(message.threadIndex);
     else if (message.isBusy) this.#busy.add(from);
     else this.#busy.delete(from);
   }
@@ -122,7 +123,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
   #isIdle(): boolean {
     return (
       this.#isShut ||
-      (this.#busy.size === 0 && this.#shards.every((shard) => shard.load.isEmpty && shard.streams === 0))
+      (this.#busy.size === 0 && this.#shards.every((shard) => shard.load.isEmpty && shard.caller.streams === 0))
     );
   }
 
@@ -150,7 +151,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
       const stream = call.extras?.stream;
       if (stream === undefined || stream.isAwaited) continue;
       // One that was canceled at the last look, and has still not ended, is not waited for.
-      if (call.extras?.isCanceled && before.has(call)) call.end('canceled', undefined);
+      if (call.state === CallState.Stopping && before.has(call)) call.transitionToFinishing('canceled', undefined);
       else if (stream.reads === (before.get(call) ?? 0)) call.cancel(new ClosedError(UNREAD));
       reads.set(call, stream.reads);
     }
@@ -158,7 +159,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
   }
 
   #calls(): Call[] {
-    return this.#shards.flatMap((shard) => shard.calls.all());
+    return this.#shards.flatMap((shard) => shard.caller.calls.all());
   }
 
   #forgetEnded(): void {

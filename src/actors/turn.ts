@@ -7,7 +7,7 @@ import type { Modules } from '../target/modules.js';
 import { abortError } from '../task/abort.js';
 import type { Client } from '../thread/client.js';
 import { Run, type RunEvents } from '../thread/run.js';
-import type { Segment } from '../transport/segment.js';
+import type { CallSlots } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
 import { Job, type Actor } from './actor.js';
 import type { Method, Methods } from './method.js';
@@ -28,7 +28,7 @@ export class KeyedRun extends Run {
   readonly key: ActorKey;
   readonly #argsAt: number;
 
-  constructor(turn: Turn, client: Client, segment: Segment, number: number) {
+  constructor(turn: Turn, client: Client, segment: CallSlots, number: number) {
     super(turn, client, segment, number);
     this.turn = turn;
     const input = super.open(undefined);
@@ -76,7 +76,7 @@ export class Turn extends Job implements RunEvents {
   /** Set while a generator's next step waits in the mailbox. */
   #step: (() => void) | undefined = undefined;
 
-  constructor(thread: TurnEvents, client: Client, segment: Segment, number: number) {
+  constructor(thread: TurnEvents, client: Client, segment: CallSlots, number: number) {
     super();
     this.#thread = thread;
     this.threadIndex = thread.threadIndex;

@@ -1,5 +1,5 @@
 import { SerializationError } from '../errors.js';
-import { ThreadPool } from '../pool/thread-pool.js';
+import { ThreadPool } from '../thread-pool.js';
 import { lacksThis, METHOD_REMEDY } from '../target/inline-function.js';
 import { attempt } from '../task/from.js';
 import { isThenable } from '../task/thenable.js';

@@ -1,4 +1,4 @@
-import { captureLender } from '../pool/loans.js';
+import { captureLender } from '../pool/starvation.js';
 import type { Loop, Sink } from './loop.js';
 
 /** Read-ahead, in calls per call that may be in flight, and in items. */

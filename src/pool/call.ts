@@ -4,40 +4,43 @@ import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
 import { receivesWhileBlocked } from '../platform/index.js';
 import { onAbort, timeoutError } from '../task/abort.js';
 import { Task, type FinalStatus, type Work } from '../task/task.js';
-import { holderOf, takeBack, type SegmentAllocator, type QueueEntry } from '../transport/queue-writer.js';
-import { padded } from '../transport/ring.js';
-import { Group } from '../transport/scheduler-state.js';
+import type { Link } from '../transport/link.js';
+import { holderOf, phaseOf, takeBack } from '../transport/queue-writer.js';
+import type { QueueEntry, SegmentAllocator } from '../transport/segment-allocator.js';
 import { Phase } from '../transport/segment.js';
 import type { Timer } from '../transport/timers.js';
 import type { Decoder, Encoder, LiveWriter } from '../wire/index.js';
 import { Frame, type FrameType } from '../wire/messages.js';
-import type { Dispatcher } from './dispatcher.js';
+import { AT_WORK, CallState, transition, WANTED } from './call-state.js';
+import type { Caller } from './caller.js';
 import type { CallOptions } from './executor.js';
-import type { Sample } from './metrics.js';
 import type { Interned } from './intern-table.js';
+import type { Sample } from './metrics.js';
 
 /** What only some calls have. Kept apart, as a million plain calls may be queued. */
 export class CallExtras {
   session: Session | undefined;
+  stream: StreamReceiver | undefined;
   sample: Sample | undefined;
   interned: Interned[] | undefined;
-  /** What the call moves to its thread, until a thread has it. */
+  /** The buffers and ports that the call moves, while they are still on this thread. */
   moved: { items: unknown[]; transfers: object[] } | undefined;
-  /** Whether a thread has been given the parcel, so that the call cannot go to another. */
-  isDelivered = false;
-  stream: StreamReceiver | undefined;
-  /** The timeout, and after a cancellation the grace period. */
+  /** Whether a thread has them, so that the call cannot go to another. */
+  hasSentMoved = false;
+  /** The timeout, and while the call is stopping its grace. */
   timer: Timer | undefined;
   unlisten: (() => void) | undefined;
   /** Set once the task is complete but the work is not. */
   markStopped: (() => void) | undefined;
-  isCanceled = false;
   /** How many threads died between claiming the call and starting it. */
   falseStarts = 0;
+  /** Whether it runs in a slot that another call has lent. See starvation.ts. */
+  isBorrower = false;
 }
 
-/** The caller's record of a call, from when it is made until its work has ended. */
+/** The caller's record of a call. Only the `transitionTo…` methods change its state. */
 export class Call implements QueueEntry, Work, LiveWriter, Conduit {
+  state: number = CallState.Encoding;
   id = -1;
   readonly priority: number;
   allocator: SegmentAllocator | undefined = undefined;
@@ -49,29 +52,91 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
   /** Only while they are being encoded. */
   args: readonly unknown[] | undefined;
   extras: CallExtras | undefined = undefined;
-  readonly #dispatcher: Dispatcher;
+  readonly #caller: Caller;
 
-  constructor(dispatcher: Dispatcher, target: Interned, args: readonly unknown[], priority: number) {
-    this.#dispatcher = dispatcher;
+  constructor(caller: Caller, target: Interned, args: readonly unknown[], priority: number) {
+    this.#caller = caller;
     this.target = target;
     this.args = args;
     this.priority = priority;
+  }
+
+  /** Whether it is in one of these states. */
+  is(states: number): boolean {
+    return (this.state & states) !== 0;
+  }
+
+  get isQueued(): boolean {
+    return phaseOf(this) === Phase.Queued;
+  }
+
+  /** The link to the thread that has the call. */
+  get link(): Link | undefined {
+    return this.#caller.linkTo(holderOf(this));
   }
 
   extend(): CallExtras {
     return (this.extras ??= new CallExtras());
   }
 
-  /** Arranges for the caller to give up. */
-  limit({ signal, timeout }: CallOptions): void {
+  /** The call has been queued. */
+  transitionToPending(options: CallOptions | undefined): void {
+    this.state = transition(this.state, CallState.Encoding, CallState.Pending);
+    if (options === undefined) return;
+    const { signal, timeout } = options;
     if (signal) this.extend().unlisten = onAbort(signal, () => this.giveUp(signal.reason));
-    if (timeout !== undefined && timeout < Infinity) {
-      this.extend().timer = this.#dispatcher.pump.timers.start(timeout, () => {
-        // A caller that was busy may have an answer waiting that came in time.
-        if (!this.#ranHere()) this.poll();
-        this.giveUp(timeoutError(timeout));
-      });
+    if (timeout !== undefined && timeout < Infinity) this.startTimer(timeout, () => this.#onTimeout(timeout));
+  }
+
+  /** The function has returned a generator. If the caller gave up meanwhile, the thread is already closing it. */
+  #transitionToStreaming(): void {
+    if (this.state === CallState.Stopping) this.#caller.starved++;
+    else this.state = transition(this.state, CallState.Pending, CallState.Streaming);
+    const { end } = this.#openSession().add((line) => ({ end: new StreamReceiver(line) }));
+    this.extend().stream = end;
+    this.#caller.streams++;
+    this.#completeTask('succeeded', new RemoteGenerator(end), true);
+    this.#caller.onCountChange();
+  }
+
+  /** The caller has given up on a call that a thread has. */
+  #transitionToStopping(status: FinalStatus, reason: unknown): void {
+    this.state = transition(this.state, WANTED, CallState.Stopping);
+    const { stream } = this.extend();
+    this.link?.sendThrown(Frame.Cancel, this.id, reason);
+    this.#caller.startGrace(this);
+    // Until it has stopped, a generator keeps the process alive as one that is being read does.
+    if (stream) this.#caller.starved++;
+    this.#completeTask(status, reason, true);
+    stream?.abort(reason);
+    if (stream) this.#caller.onCountChange();
+  }
+
+  /** The thread has answered, or has died. */
+  transitionToFinishing(status: FinalStatus, outcome: unknown): void {
+    this.#leaveWork(AT_WORK, CallState.Finishing);
+    const session = this.extras?.session;
+    if (session === undefined) return this.transitionToEnded(status, outcome);
+    const end = (): void => {
+      if (session.failure && status === 'succeeded') this.transitionToEnded('faulted', session.failure.error);
+      else this.transitionToEnded(status, outcome);
+    };
+    if (session.listeners > 0) session.afterListeners = end;
+    else end();
+  }
+
+  transitionToEnded(status: FinalStatus, outcome: unknown): void {
+    const { extras } = this;
+    this.#leaveWork(~CallState.Ended, CallState.Ended);
+    this.#caller.release(this);
+    if (extras !== undefined) {
+      extras.unlisten?.();
+      extras.stream?.end(status !== 'succeeded', outcome);
+      extras.session?.close();
     }
+    this.#completeTask(status, outcome, false);
+    extras?.markStopped?.();
+    this.#caller.onCountChange();
   }
 
   /** Cancels the task, or the generator that it resolved to. */
@@ -79,173 +144,144 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
     (this.task ?? this).cancel(reason);
   }
 
-  claim(value: object): unknown[] | undefined {
-    const { args = [] } = this;
-    const kind = liveKindOf(value, args);
-    return kind && this.#openSession().lend(kind, value, args);
-  }
-
-  hasStarted(): boolean {
-    return this.#dispatcher.hasStarted(this);
-  }
-
-  deadlockReason(): string | undefined {
-    if (!receivesWhileBlocked) this.#dispatcher.linkTo(holderOf(this))?.requireReachable(this.id);
-    if (this.extras?.session?.listeners) return 'the callback that is blocking belongs to it';
-    if (this.extras?.session?.debts)
-      return "its function awaits a callback or stream that needs this thread's event loop";
-    return this.#dispatcher.deadlockReason(this);
-  }
-
-  onPoll(): void {
-    this.#dispatcher.onPoll(this);
-  }
-
-  cancel(reason: unknown): void {
-    const dispatcher = this.#dispatcher;
-    if (!dispatcher.calls.has(this) || this.extras?.isCanceled) return;
-    if (takeBack(this) === Phase.Withdrawn) return this.end('canceled', reason);
-    const extras = this.extend();
-    extras.isCanceled = true;
-    this.#detach('canceled', reason);
-    if (extras.stream) this.onStarved(1);
-    extras.stream?.abort(reason);
-    const threadIndex = holderOf(this);
-    dispatcher.linkTo(threadIndex)?.sendThrown(Frame.Cancel, this.id, reason);
-    const { timers } = dispatcher.pump;
-    timers.cancel(extras.timer);
-    const { grace } = dispatcher.settings;
-    if (grace < Infinity) extras.timer = timers.start(grace, () => this.#checkOverdue(threadIndex));
-  }
-
-  sendLive(encoder: Encoder): void {
-    const dispatcher = this.#dispatcher;
-    if (this.hasStarted()) return dispatcher.linkTo(holderOf(this))?.send(Frame.Live, this.id, encoder);
-    const { length, items } = encoder;
-    const bytes = encoder.bytes.slice(0, padded(length));
-    const words = new Int32Array(bytes.buffer);
-    dispatcher.peers.sendAhead(this.id, { bytes, words, length, items, transfers: undefined });
-  }
-
-  poll(): void {
-    this.#dispatcher.poll();
-  }
-
-  onStarved(change: number): void {
-    this.#dispatcher.starved += change;
-    this.#dispatcher.onCountChange();
-  }
-
-  onCallback(change: number): void {
-    this.#dispatcher.callbacks += change;
-  }
-
-  onDebt(isOwing: boolean): void {
-    this.#dispatcher.loans?.setOwing(this, isOwing);
-  }
-
-  serve<R>(fn: () => R, isAsync: boolean): R {
-    const { loans } = this.#dispatcher;
-    return loans ? loans.serve(this, fn, isAsync) : fn();
+  /** Completes the task with `status`, and stops the work. */
+  cancel(reason: unknown, status: FinalStatus = 'canceled'): void {
+    if (!this.is(WANTED)) return;
+    if (takeBack(this) === Phase.Withdrawn) this.transitionToEnded(status, reason);
+    else this.#transitionToStopping(status, reason);
   }
 
   /** A frame about this call, from the thread that has it. */
   onFrame(type: FrameType, input: Decoder, items: unknown[] | undefined): void {
+    if (!this.is(AT_WORK)) return;
     const { extras } = this;
     if (type === Frame.Live) return extras?.session?.deliver(readLiveMessage(input));
-    if (type === Frame.Stream) return this.#openStream();
-    if (type === Frame.Fetch) return this.#sendMoved();
+    if (type === Frame.Stream) return this.#transitionToStreaming();
+    if (type === Frame.Fetch) return this.sendMoved();
     if (type === Frame.Parked) return void (this.extend().falseStarts = 0);
     if (type === Frame.Moved) return this.#takeMovedBack(items as unknown[]);
     let value: unknown;
     try {
       value = input.value();
     } catch (error) {
-      return this.end('faulted', error);
+      return this.transitionToFinishing('faulted', error);
     }
-    if (extras?.timer !== undefined && !extras.isCanceled && this.#ranHere()) this.#dispatcher.pump.timers.fireDue();
-    if (type === Frame.Result) this.end('succeeded', value);
-    else if (type === Frame.Timing) this.#dispatcher.metrics.record(extras?.sample as Sample, value as number[]);
-    else if (type === Frame.Error) this.end('faulted', value);
-    else if (type === Frame.Canceled) this.end('canceled', value);
+    if (type === Frame.Timing) return this.#caller.metrics.record(extras?.sample as Sample, value as number[]);
+    // A nested call that ran on its caller's own thread has kept its timeout from firing.
+    if (extras?.timer !== undefined && this.is(WANTED) && this.#ranHere()) this.#caller.pump.timers.fireDue();
+    if (!this.is(AT_WORK)) return;
+    if (type === Frame.Result) this.transitionToFinishing('succeeded', value);
+    else if (type === Frame.Error) this.transitionToFinishing('faulted', value);
+    else if (type === Frame.Canceled) this.transitionToFinishing('canceled', value);
     // The caller's own reason, not a copy, as a local call would throw.
-    else this.end('canceled', extras?.session?.ends[value as number].signal?.reason);
+    else this.transitionToFinishing('canceled', extras?.session?.ends[value as number].signal?.reason);
   }
 
-  /** The work has ended, or will never start. */
-  end(status: FinalStatus, outcome: unknown): void {
-    const { task, extras } = this;
-    if (extras?.session) {
-      const { session } = extras;
-      if (session.listeners > 0) return void (session.afterListeners ??= this.end.bind(this, status, outcome));
-      if (session.failure && status === 'succeeded') [status, outcome] = ['faulted', session.failure.error];
-    }
-    this.task = undefined;
-    this.#dispatcher.release(this);
-    if (extras !== undefined) {
-      this.#dispatcher.pump.timers.cancel(extras.timer);
-      extras.unlisten?.();
-      extras.stream?.end(status !== 'succeeded', outcome);
-      extras.session?.close();
-    }
-    if (task !== undefined) {
-      this.#dispatcher.metrics.onSettled(this, status, outcome);
-      task.settle(status, outcome);
-    }
-    extras?.markStopped?.();
-    this.#dispatcher.onCountChange();
-  }
-
-  /** A call that ran on its caller's own thread has kept its timeout from firing. */
-  #ranHere(): boolean {
-    return holderOf(this) === this.#dispatcher.pump.threadIndex;
-  }
-
-  /** The thread is barred from claiming before the last look, or it could be ended under its next call. */
-  #checkOverdue(threadIndex: number): void {
-    const dispatcher = this.#dispatcher;
-    const { scheduler } = dispatcher;
-    const wasDismissed = scheduler.has(Group.Dismissed, threadIndex);
-    scheduler.enter(Group.Dismissed, threadIndex);
-    dispatcher.poll();
-    if (dispatcher.calls.has(this)) return dispatcher.onOverdue(threadIndex);
-    if (!wasDismissed) scheduler.leave(Group.Dismissed, threadIndex);
-    dispatcher.pump.table.unpark(threadIndex);
-  }
-
-  /** Completes the task, while the work goes on. */
-  #detach(status: FinalStatus, outcome: unknown): void {
-    const { task } = this;
-    if (task === undefined) return;
-    this.task = undefined;
-    this.extend().markStopped = task.detachStop();
-    this.#dispatcher.metrics.onSettled(this, status, outcome);
-    task.settle(status, outcome);
-  }
-
-  #openStream(): void {
-    const { end } = this.#openSession().add((line) => ({ end: new StreamReceiver(line) }));
-    this.extend().stream = end;
-    this.#dispatcher.streams++;
-    if (this.extras?.isCanceled) this.#dispatcher.starved++;
-    this.#detach('succeeded', new RemoteGenerator(end));
-    this.#dispatcher.onCountChange();
-  }
-
-  #sendMoved(): void {
+  /** Replaces the call's timer. */
+  startTimer(ms: number, fire: () => void): void {
+    const { timers } = this.#caller.pump;
     const extras = this.extend();
-    const link = this.#dispatcher.linkTo(holderOf(this));
+    timers.cancel(extras.timer);
+    extras.timer = timers.start(ms, fire);
+  }
+
+  /** Gives what the call moves to the thread that has claimed it, if one has. */
+  sendMoved(): void {
+    const { link } = this;
+    const extras = this.extend();
     if (extras.moved === undefined || link === undefined) return;
     link.sendItems(Frame.Moved, this.id, extras.moved.items, extras.moved.transfers);
     extras.moved = undefined;
-    extras.isDelivered = true;
+    extras.hasSentMoved = true;
+  }
+
+  // What the task asks of its work.
+
+  hasStarted(): boolean {
+    return phaseOf(this) === Phase.Started || this.#caller.delivery.isPresumedStarted(this);
+  }
+
+  deadlockReason(): string | undefined {
+    if (!receivesWhileBlocked) this.link?.requireReachable(this.id);
+    const session = this.extras?.session;
+    if (session?.listeners) return 'the callback that is blocking belongs to it';
+    if (session?.debts) return "its function awaits a callback or stream that needs this thread's event loop";
+    return this.#caller.host.deadlockReason(this);
+  }
+
+  onPoll(): void {
+    this.#caller.host.onPoll?.(this);
+  }
+
+  // What its live arguments ask of it.
+
+  claim(value: object): unknown[] | undefined {
+    const { args = [] } = this;
+    const kind = liveKindOf(value, args);
+    return kind && this.#openSession().lend(kind, value, args);
+  }
+
+  sendLive(encoder: Encoder): void {
+    if (this.hasStarted()) this.link?.send(Frame.Live, this.id, encoder);
+    else this.#caller.links.sendAhead(this.id, encoder);
+  }
+
+  poll(): void {
+    this.#caller.poll();
+  }
+
+  onStarved(change: number): void {
+    this.#caller.starved += change;
+    this.#caller.onCountChange();
+  }
+
+  onCallback(change: number): void {
+    this.#caller.callbacks += change;
+  }
+
+  onDebt(isWaiting: boolean): void {
+    this.#caller.starvation?.setWaiting(this, isWaiting);
+  }
+
+  serve<R>(fn: () => R, isAsync: boolean): R {
+    const { starvation } = this.#caller;
+    return starvation ? starvation.serve(this, fn, isAsync) : fn();
+  }
+
+  /** No thread will run the call from now on, so neither its timeout nor its grace applies. */
+  #leaveWork(allowed: number, to: number): void {
+    const { extras, state } = this;
+    this.state = transition(state, allowed, to);
+    if (extras === undefined) return;
+    this.#caller.pump.timers.cancel(extras.timer);
+    if (extras.stream && state === CallState.Stopping) this.#caller.starved--;
+  }
+
+  #completeTask(status: FinalStatus, outcome: unknown, workGoesOn: boolean): void {
+    const { task } = this;
+    if (task === undefined) return;
+    this.task = undefined;
+    if (workGoesOn) this.extend().markStopped = task.detachStop();
+    // `task.cancel()` completes the task before it tells the call.
+    this.#caller.metrics.onSettled(this, task.state ?? status, task.state ? task.outcome : outcome);
+    task.settle(status, outcome);
+  }
+
+  #onTimeout(ms: number): void {
+    // A caller that was busy may have an answer waiting that came in time.
+    if (!this.#ranHere()) this.poll();
+    if (this.is(WANTED)) this.giveUp(timeoutError(ms));
+  }
+
+  #ranHere(): boolean {
+    return holderOf(this) === this.#caller.pump.threadIndex;
   }
 
   /** Its thread is exiting without having started the call, which can now go to another. */
   #takeMovedBack(items: unknown[]): void {
     const extras = this.extend();
     extras.moved = { items, transfers: items.filter((item) => item instanceof ArrayBuffer) };
-    extras.isDelivered = false;
+    extras.hasSentMoved = false;
   }
 
   #openSession(): Session {

@@ -1,55 +1,66 @@
-import { Post, writeCallMessage } from '../transport/call-message.js';
-import type { MessageLink, Tap } from '../transport/message-link.js';
-import type { Segment } from '../transport/segment.js';
-import { Frame, isOutcome, type FrameType } from '../wire/messages.js';
+import { writeCallMessage } from '../transport/call-message.js';
+import type { MessageLink } from '../transport/message-link.js';
+import type { SegmentAllocator } from '../transport/segment-allocator.js';
+import { CallFlag } from '../transport/segment.js';
+import { Channel, Frame, type FrameType } from '../wire/messages.js';
+import { CallState } from './call-state.js';
 import type { Call } from './call.js';
+import type { Caller } from './caller.js';
+import type { Interned } from './intern-table.js';
 
 /** The most quick calls that a thread is sent before it has answered the first. */
 const DEPTH = 64;
 
-/** Without shared memory: what the courier knows of one thread. */
-export class InFlightWindow implements Tap {
+/** The calls that have been pushed to one thread and not yet answered. */
+export class InFlightWindow {
   readonly link: MessageLink;
-  /** Calls that occupy the thread or wait on it, oldest first. Only the first can have started. */
-  readonly sent: Call[] = [];
-  /** Calls that await something there, and generators. */
-  readonly yielded = new Set<number>();
-  readonly #quickTargets = new Set<number>();
-  readonly #onReturned: (call: Call) => void;
-  /** Whether the first of `sent` starts without saying so. */
+  isAccepting = false;
+  /** Calls that occupy the thread or wait for it, oldest first. Only the first can have started. */
+  readonly inLine: Call[] = [];
+  /** The ids of those that leave it free for others: calls that await something, and generators. */
+  readonly beside = new Set<number>();
+  readonly #caller: Caller;
+  readonly #isEager: boolean;
+  readonly #quickTargets = new WeakSet<Interned>();
+  /** Whether the first in line starts without saying so. */
   #isQuiet = false;
-  /** Whether this message is topping up `sent`. That waits until half is gone, so that one message carries many. */
+  /** Whether the message being written tops up the line. That waits until half is gone, so that it carries many. */
   #isFilling = false;
   /** Once the thread has returned a call it returns all that go ahead, until it is sent one as an idle thread. */
   #isHalted = false;
-  #hasLastWords = false;
+  #hasReportedAll = false;
 
-  constructor(link: MessageLink, onReturned: (call: Call) => void) {
+  constructor(link: MessageLink, caller: Caller, isEager: boolean) {
     this.link = link;
-    this.#onReturned = onReturned;
-    link.tap = this;
+    this.#caller = caller;
+    this.#isEager = isEager;
+    link.listen(Channel.Delivery, (type, id) => this.#onFrame(type, id));
   }
 
-  /** The call that has most likely started, though the thread has not said so. */
   get presumedStarted(): Call | undefined {
-    return this.#isQuiet && !this.#hasLastWords ? this.sent[0] : undefined;
+    return this.#isQuiet && !this.#hasReportedAll ? this.inLine[0] : undefined;
   }
 
   /** Whether `call` may be sent now, to wait behind the calls that the thread has. */
   takesAhead(call: Call): boolean {
-    const { sent } = this;
-    const isShort = sent.length < (this.#isFilling ? DEPTH : DEPTH / 2);
+    const { inLine } = this;
+    const isShort = inLine.length < (this.#isFilling ? DEPTH : DEPTH / 2);
     if (!isShort || !this.#isQuiet || this.#isHalted) return false;
-    return this.#isQuick(call) && this.#isQuick(sent[0]) && !sent[0].extras?.isCanceled;
+    return this.#isQuick(call) && this.#isQuick(inLine[0]) && inLine[0].state === CallState.Pending;
   }
 
   /** The call goes with the next `flush`. */
-  add(call: Call, segment: Segment, number: number): void {
-    const isAhead = this.sent.push(call) > 1;
+  addInLine(call: Call): void {
+    const isAhead = this.inLine.push(call) > 1;
     if (!isAhead) this.#isQuiet = this.#isQuick(call);
     this.#isHalted &&= isAhead;
     this.#isFilling = true;
-    writeCallMessage(this.link, segment, number, isAhead ? Post.Ahead : this.#isQuiet ? Post.Quick : Post.Registered);
+    this.#write(call, isAhead ? CallFlag.Quick | CallFlag.Ahead : this.#isQuiet ? CallFlag.Quick : 0);
+  }
+
+  addBeside(call: Call, flags: number): void {
+    this.beside.add(call.id);
+    this.#write(call, flags);
   }
 
   flush(): void {
@@ -57,55 +68,46 @@ export class InFlightWindow implements Tap {
     this.link.flush();
   }
 
-  onReceive(type: FrameType, id: number): boolean {
-    if (isOutcome(type)) {
-      if (!this.#take(id)) this.yielded.delete(id);
-      return false;
-    }
-    switch (type) {
-      case Frame.Started:
-        this.markStarted(this.sent.find((call) => call.id === id));
-        return true;
-      case Frame.Yielded:
-        this.markStarted(this.#take(id));
-        this.yielded.add(id);
-        return true;
-      case Frame.Returned:
-        this.#isHalted = true;
-        this.#onReturned(this.#take(id) as Call);
-        return true;
-      case Frame.Quick:
-        this.#quickTargets.add(id);
-        return true;
-      case Frame.Slow:
-        this.#quickTargets.delete(id);
-        return true;
-      case Frame.Stream:
-        this.markStarted(this.sent.find((call) => call.id === id));
-        return false;
-    }
-    this.#hasLastWords ||= type === Frame.Exiting;
-    return false;
-  }
-
-  onSend(type: FrameType, id: number): void {
-    if (type === Frame.Unintern) this.#quickTargets.delete(id);
+  remove(id: number): void {
+    const { inLine } = this;
+    if (inLine[0]?.id === id) return void inLine.shift();
+    if (this.beside.delete(id)) return;
+    const index = inLine.findIndex((call) => call.id === id);
+    if (index >= 0) inLine.splice(index, 1);
   }
 
   markStarted(call: Call | undefined): void {
     call?.allocator?.segment.transitionToStarted(call.number, this.link.peer);
   }
 
-  /** A call with live arguments, a limit or a parcel needs to know when it has started. */
-  #isQuick({ target, extras }: Call): boolean {
-    if (extras && (extras.session || extras.timer || extras.unlisten || extras.moved)) return false;
-    return this.#quickTargets.has(target.id);
+  #onFrame(type: FrameType, id: number): void {
+    if (type === Frame.AllReported) return void (this.#hasReportedAll = true);
+    const call = this.#caller.calls.get(id);
+    if (type === Frame.Yielded || type === Frame.Returned) this.remove(id);
+    if (call === undefined) return;
+    if (type === Frame.Quick) this.#quickTargets.add(call.target);
+    else if (type === Frame.Slow) this.#quickTargets.delete(call.target);
+    else if (type === Frame.Returned) this.#onReturned(call);
+    else {
+      this.markStarted(call);
+      if (type === Frame.Yielded) this.beside.add(id);
+    }
   }
 
-  #take(id: number): Call | undefined {
-    const { sent } = this;
-    if (sent.length > 0 && sent[0].id === id) return sent.shift();
-    const index = sent.findIndex((call) => call.id === id);
-    return index < 0 ? undefined : sent.splice(index, 1)[0];
+  #onReturned(call: Call): void {
+    this.#isHalted = true;
+    // An actor's thread returns a call that is still wanted only as it exits.
+    if (this.#isEager && call.state === CallState.Pending) this.isAccepting = false;
+    this.#caller.requeue(call);
+  }
+
+  #write({ allocator, number }: Call, flags: number): void {
+    writeCallMessage(this.link, (allocator as SegmentAllocator).segment, number, flags);
+  }
+
+  /** A call with live arguments, a limit or something to move needs to know when it has started. */
+  #isQuick({ target, extras }: Call): boolean {
+    if (extras && (extras.session || extras.timer || extras.unlisten || extras.moved)) return false;
+    return this.#quickTargets.has(target);
   }
 }

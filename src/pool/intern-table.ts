@@ -13,9 +13,12 @@ export interface Interned {
 /** Unused targets are kept up to this many, as most are called again. */
 const SPARE_TARGETS = 512;
 
-/** A caller's shares. Any thread may claim a call, so all must have what a port alone can carry. */
+/**
+ * A caller's interned values: its targets, and the items that bytes cannot carry, such as a `SharedArrayBuffer`.
+ * Any thread may claim a call, so every thread is sent all of them.
+ */
 export class InternTable {
-  /** By the item itself, or a string for a target. */
+  /** By the item itself, or by a string for a target. */
   readonly #byKey = new Map<unknown, Interned>();
   readonly #links: () => readonly Link[];
   #lastId = 0;
@@ -29,42 +32,47 @@ export class InternTable {
     return this.#find(`${target.each ?? ''}\0${target.module ?? ''}\0${target.name}`, target);
   }
 
-  /** The share counts as used until the caller lowers `users`. */
+  /** The item counts as used until the caller lowers `users`. */
   useItem(item: unknown): Interned {
-    const internedValue = this.#find(item, undefined);
-    internedValue.users++;
-    return internedValue;
+    const interned = this.#find(item, undefined);
+    interned.users++;
+    return interned;
   }
 
   sendAll(link: Link): void {
-    for (const [key, internedValue] of this.#byKey) send(link, key, internedValue);
+    for (const [key, interned] of this.#byKey) send(link, key, interned);
   }
 
   /** Lets go of unused items, which may be large, and of unused targets if there are many. */
   sweep(): void {
     const isCrowded = this.#byKey.size >= SPARE_TARGETS;
-    for (const [key, internedValue] of this.#byKey) {
-      if (internedValue.users > 0 || (internedValue.target && !isCrowded)) continue;
-      for (const link of this.#links()) link.sendEmpty(Frame.Unintern, internedValue.id);
-      internedValue.id = 0;
+    for (const [key, interned] of this.#byKey) {
+      if (interned.users > 0 || (interned.target && !isCrowded)) continue;
+      for (const link of this.#links()) link.sendEmpty(Frame.Unintern, interned.id);
+      interned.id = 0;
       this.#byKey.delete(key);
     }
     this.#sweepAt = this.#byKey.size * 2 + SPARE_TARGETS;
   }
 
   #find(key: unknown, target: Target | undefined): Interned {
-    let internedValue = this.#byKey.get(key);
-    if (internedValue !== undefined) return internedValue;
+    let interned = this.#byKey.get(key);
+    if (interned !== undefined) return interned;
     if (this.#byKey.size >= this.#sweepAt) this.sweep();
     this.#lastId = (this.#lastId % 0x7fffffff) + 1;
-    internedValue = { id: this.#lastId, users: 0, target };
-    for (const link of this.#links()) send(link, key, internedValue);
-    this.#byKey.set(key, internedValue);
-    return internedValue;
+    interned = { id: this.#lastId, users: 0, target };
+    for (const link of this.#links()) send(link, key, interned);
+    this.#byKey.set(key, interned);
+    return interned;
   }
 }
 
 function send(link: Link, key: unknown, { id, target }: Interned): void {
-  if (target) link.sendValue(Frame.Interned, id, target);
-  else link.sendItems(Frame.Interned, id, [key]);
+  if (target) link.sendValue(Frame.Intern, id, target);
+  else link.sendItems(Frame.Intern, id, [key]);
+}
+
+/** How errors and warnings name what a call invokes. */
+export function describeTarget({ target }: Interned): string {
+  return target?.module === undefined ? 'an inline function' : `${target.name}()`;
 }

@@ -9,6 +9,7 @@ import {
 import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { threadContextSlot } from '../transport/thread-context.js';
 import type { ThreadSettings } from '../wire/messages.js';
+import { threadLauncher, type Launcher } from './launcher.js';
 
 export interface ThreadPoolOptions {
   /** The most threads; they start on demand. Default: the usable cores, within a container's quota. */
@@ -40,7 +41,9 @@ export interface CloseOptions {
 export interface PoolConfig {
   readonly settings: ThreadSettings;
   readonly minThreads: number;
-  readonly threadOptions: ThreadOptions;
+  readonly launcher: Launcher;
+  /** Whether a thread's successor starts only once it is gone and its calls are queued again, as an actor's must. */
+  readonly isExclusive?: boolean;
 }
 
 const MOST_THREADS = 512;
@@ -75,7 +78,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   }
   return {
     minThreads,
-    threadOptions: { resourceLimits, worker, workerEntry },
+    launcher: threadLauncher({ resourceLimits, worker, workerEntry }),
     settings: {
       threads,
       cores,

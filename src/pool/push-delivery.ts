@@ -1,108 +1,110 @@
+import type { Link } from '../transport/link.js';
 import type { MessageLink } from '../transport/message-link.js';
 import { QueueReader } from '../transport/queue-reader.js';
-import { holderOf, takeBack } from '../transport/queue-writer.js';
-import { Field, type Segment } from '../transport/segment.js';
+import { holderOf } from '../transport/queue-writer.js';
+import type { SegmentAllocator } from '../transport/segment-allocator.js';
+import { CallFlag, Field, type Segment } from '../transport/segment.js';
 import type { Call } from './call.js';
+import type { Caller } from './caller.js';
+import type { Delivery } from './delivery.js';
 import { InFlightWindow } from './in-flight-window.js';
-import { Stage, type ThreadHandle } from './thread-handle.js';
-import { OwnerDispatcher } from './owner-dispatcher.js';
 
 /**
- * A pool's owner where there is no shared memory. The queue stays on this thread, and the courier claims each call for
- * a thread that has room and sends it there. See transport/README.md.
+ * Without shared memory the queue stays on the caller's thread. The caller claims each call for a thread that has room,
+ * and sends it there. See transport/README.md.
  */
-export class PushDelivery extends OwnerDispatcher {
-  // The base class's constructor may start threads, but nothing that it calls comes here.
+export class PushDelivery implements Delivery {
+  readonly #caller: Caller;
+  readonly #isEager: boolean;
   readonly #reader = new QueueReader();
-  /** A segment is announced again for each new thread. */
-  readonly #announced = new WeakSet<Segment>();
+  #windows: readonly InFlightWindow[] = [];
 
-  override poll(): boolean {
-    const any = super.poll();
-    this.#deliver(true);
-    return any;
+  /** With `isEager`, each call is sent at once. That is for an actor's thread, as no other could run the call. */
+  constructor(caller: Caller, isEager = false) {
+    this.#caller = caller;
+    this.#isEager = isEager;
   }
 
-  override hasStarted(call: Call): boolean {
-    return super.hasStarted(call) || this.#windowTo(holderOf(call))?.presumedStarted === call;
+  addLink(link: Link): void {
+    this.#windows = [...this.#windows, new InFlightWindow(link as MessageLink, this.#caller, this.#isEager)];
   }
 
-  /** A canceled call that only waits behind another is no reason to end that one's thread. */
-  override onOverdue(threadIndex: number): void {
-    const window = this.#windowTo(threadIndex) as InFlightWindow;
-    const running = [window.sent[0], ...[...window.yielded].map((id) => this.calls.get(id))];
-    if (running.some((call) => call?.extras?.isCanceled)) super.onOverdue(threadIndex);
+  setAccepting(link: Link, isAccepting: boolean): void {
+    const window = this.#windowTo(link.peer);
+    if (window) window.isAccepting = isAccepting;
   }
 
-  override recover(threadIndex: number, error: () => unknown, gone: boolean): void {
-    this.poll();
-    const window = gone ? this.#windowTo(threadIndex) : undefined;
+  removeLink(link: Link): void {
+    const window = this.#windowTo(link.peer);
+    // To run a call twice is worse than to fault one that had not quite started.
     window?.markStarted(window.presumedStarted);
-    super.recover(threadIndex, error, gone);
+    this.#windows = this.#windows.filter((other) => other !== window);
   }
 
-  protected override announce(segments: readonly Segment[]): void {
-    for (const segment of segments) {
-      if (this.#announced.has(segment)) continue;
-      this.#announced.add(segment);
-      this.#reader.add(segment);
-    }
+  addSegment(segment: Segment): void {
+    this.#reader.add(segment);
   }
 
-  /** An idle thread gets the call now. Calls that go ahead wait for the next poll, to share a message. */
-  protected override onQueued(): void {
-    super.onQueued();
-    this.#deliver(false);
+  /** An idle thread gets the call now. Calls that go ahead wait for the next poll, so that many share a message. */
+  offer(): boolean {
+    this.#push(false);
+    return false;
   }
 
-  /** A thread asks for a call's parcel once it has the call. */
-  protected override idleLink(): undefined {
-    return undefined;
+  flush(): void {
+    this.#push(true);
   }
 
-  #deliver(mayGoAhead: boolean): void {
+  assign(call: Call, link: Link): boolean {
+    const window = this.#windowTo(link.peer);
+    if (!window || !(call.allocator as SegmentAllocator).segment.transitionToClaimed(call.number, link.peer))
+      return false;
+    window.addBeside(call, CallFlag.Assigned);
+    window.flush();
+    return true;
+  }
+
+  onOutcome(link: Link, id: number): void {
+    this.#windowTo(link.peer)?.remove(id);
+  }
+
+  isPresumedStarted(call: Call): boolean {
+    return this.#windowTo(holderOf(call))?.presumedStarted === call;
+  }
+
+  isBehindAnother(call: Call): boolean {
+    return this.#windowTo(holderOf(call))?.inLine.includes(call, 1) ?? false;
+  }
+
+  #push(mayGoAhead: boolean): void {
     const reader = this.#reader;
+    const { scheduler, calls } = this.#caller;
     let hasSent = false;
-    while (!this.scheduler.paused && reader.peek()) {
-      const { segment, number } = reader;
-      const call = this.calls.get(segment.field(number, Field.Id)) as Call;
+    while (!scheduler.paused && reader.peek()) {
+      const call = calls.get(reader.segment.field(reader.number, Field.Id)) as Call;
       const window = this.#choose(call, mayGoAhead);
       if (window === undefined) break;
       reader.claim(window.link.peer);
-      window.add(call, segment, number);
+      if (this.#isEager) window.addBeside(call, 0);
+      else window.addInLine(call);
       hasSent = true;
     }
-    if (hasSent) for (const handle of this.supervisor.handles) this.#windowOf(handle).flush();
+    if (hasSent) for (const window of this.#windows) window.flush();
   }
 
   /** The thread with least to do, among those that take the call. */
   #choose(call: Call, mayGoAhead: boolean): InFlightWindow | undefined {
     let best: InFlightWindow | undefined;
-    for (const handle of this.supervisor.handles) {
-      if (handle.stage !== Stage.Serving) continue;
-      const window = this.#windowOf(handle);
-      if (window.sent.length > 0 && !(mayGoAhead && window.takesAhead(call))) continue;
-      if (!best || (window.sent.length - best.sent.length || window.yielded.size - best.yielded.size) < 0)
-        best = window;
+    for (const window of this.#windows) {
+      const { isAccepting, inLine, beside } = window;
+      if (!isAccepting || (inLine.length > 0 && !(mayGoAhead && window.takesAhead(call)))) continue;
+      if (!best || (inLine.length - best.inLine.length || beside.size - best.beside.size) < 0) best = window;
     }
     return best;
   }
 
-  #windowOf(handle: ThreadHandle): InFlightWindow {
-    const link = handle.link as MessageLink;
-    return (link.tap as InFlightWindow | undefined) ?? new InFlightWindow(link, (call) => this.#onReturned(call));
-  }
-
   #windowTo(threadIndex: number): InFlightWindow | undefined {
-    return (this.linkTo(threadIndex) as MessageLink | undefined)?.tap as InFlightWindow | undefined;
-  }
-
-  /** The thread has not started the call, and will not. */
-  #onReturned(call: Call): void {
-    if (!this.calls.has(call)) return;
-    if (call.extras?.isCanceled) return call.end('canceled', undefined);
-    takeBack(call);
-    this.queue.requeue(call);
-    super.onQueued();
+    for (const window of this.#windows) if (window.link.peer === threadIndex) return window;
+    return undefined;
   }
 }

@@ -1,13 +1,12 @@
 import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now, writeOutput } from '../platform/index.js';
-import { createLink, openLink } from '../transport/links.js';
 import { forwardRouted, routingTable } from '../transport/routing.js';
-import { holderOf } from '../transport/queue-writer.js';
 import { Group } from '../transport/scheduler-state.js';
-import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
-import type { Dispatcher } from './dispatcher.js';
-import { ThreadHandle, messageOf, Stage } from './thread-handle.js';
+import { Channel, Frame, type FrameType } from '../wire/messages.js';
+import { CallState } from './call-state.js';
+import type { Caller } from './caller.js';
 import type { PoolConfig } from './options.js';
+import { messageOf, Stage, ThreadHandle } from './thread-handle.js';
 
 /** After this many threads in a row have failed to start, calls fault at once for a while. */
 const FAILURES_BEFORE_BACKOFF = 3;
@@ -17,127 +16,134 @@ const SHORT_LIFE_MS = 1000;
 const MOST_SHORT_LIVES = 8;
 const SHORTEST_PROBE_MS = 250;
 
-/** Starts, retires and replaces a pool's threads. */
+export interface ThreadObserver {
+  onStarted?(handle: ThreadHandle): void;
+  /** Comes when the thread is given up on, if it is, and when it is `gone`; each time before its calls are settled. */
+  onEnded?(handle: ThreadHandle, gone: boolean): void;
+  /** A thread has started or moved on a stage, or none could be started. */
+  onChange?(): void;
+}
+
+/** Starts, retires and replaces a pool's threads. However a thread ends, it goes through the stages in `#advance`. */
 export class Supervisor {
-  /** All that have not yet ended, oldest first. */
+  /** All that are not yet gone, oldest first. */
   handles: readonly ThreadHandle[] = [];
   /** How many of them count against `threads`. */
   size = 0;
   crashes = 0;
-  /** Whether any thread has ever made nested calls. */
-  isLinked = false;
   /** Why the last thread could not start, until one does. */
   startFailure: (() => Error) | undefined;
   teardownFailure: { error: unknown } | undefined;
   /** The number of threads to keep up even without calls. */
   floor: number;
   /** Set when a close has timed out: no thread starts after that. */
-  isDisbanded = false;
+  isStopped = false;
+  readonly observers: ThreadObserver[] = [];
   readonly #config: PoolConfig;
-  readonly #dispatcher: Dispatcher;
-  readonly #onChange: () => void;
+  readonly #caller: Caller;
   readonly #started = diagnosticChannel('offthread:thread:start');
   readonly #ended = diagnosticChannel('offthread:thread:end');
-  /** The thread whose link is to go to the one being started. */
-  #offering: ThreadHandle | undefined;
   #hasServed = false;
   #failures = 0;
   #shortLives = 0;
   #retryAt = 0;
 
-  constructor(config: PoolConfig, dispatcher: Dispatcher, onChange: () => void) {
+  constructor(config: PoolConfig, caller: Caller) {
     this.#config = config;
-    this.#dispatcher = dispatcher;
-    this.#onChange = onChange;
+    this.#caller = caller;
     this.floor = config.minThreads;
   }
 
-  get hasNestedCalls(): boolean {
-    return this.isLinked && this.#dispatcher.scheduler.count(Group.Nesting) > 0;
+  find(threadIndex: number): ThreadHandle | undefined {
+    return this.handles.find((handle) => handle.threadIndex === threadIndex);
   }
 
   /** Starts threads until there are `wanted`, or one for each pending call, as far as `threads` allows. */
   grow(wanted = 0): void {
-    const dispatcher = this.#dispatcher;
+    const { scheduler, pending, settings } = this.#caller;
     const floor = this.#shortLives < MOST_SHORT_LIVES ? this.floor : 0;
-    const demand = dispatcher.scheduler.paused ? 0 : dispatcher.pending;
-    const target = Math.min(Math.max(wanted, floor, demand), this.#config.settings.threads);
-    while (this.size < target && !this.isDisbanded) {
+    const target = Math.min(Math.max(wanted, floor, scheduler.paused ? 0 : pending), settings.threads);
+    while ((this.#config.isExclusive ? this.handles.length : this.size) < target && !this.isStopped) {
       if (now() < this.#retryAt || !this.#start()) return this.#failIfEmpty();
     }
   }
 
+  /** Asks the thread to leave once its calls have ended. */
   retire(handle: ThreadHandle): void {
     if (handle.stage >= Stage.Retiring) return;
-    handle.stage = Stage.Retiring;
     handle.link.sendEmpty(Frame.Retire);
+    this.#advance(handle, Stage.Retiring);
   }
 
-  /** The thread in `place` has outrun its grace. Where other calls may share it, they get to finish if they can. */
-  dismiss(threadIndex: number): void {
-    const handle = this.handles.find((candidate) => candidate.threadIndex === threadIndex);
-    const { scheduler, settings, streams } = this.#dispatcher;
-    if (handle === undefined || handle.stage >= Stage.Leaving) return;
-    const terminationReason = `a canceled call was still running after ${settings.grace} ms of grace`;
-    if (settings.concurrency === 1 && streams === 0 && !this.isLinked) return this.terminate(handle, terminationReason);
-    scheduler.enter(Group.Dismissed, threadIndex);
+  /** Replaces a thread that runs a canceled call past its grace. Other calls on it get to finish if they can. */
+  dismiss(handle: ThreadHandle | undefined, detail = ''): void {
+    if (handle === undefined || handle.isDismissed || handle.isTearingDown || handle.stage >= Stage.Ending) return;
+    const { scheduler, settings } = this.#caller;
+    const reason = `a canceled call was still running after ${settings.grace} ms of grace${detail}`;
+    const held = this.#caller.held(handle.threadIndex);
+    const isAlone = held.length === 1 && held[0].state === CallState.Stopping && !held[0].extras?.stream;
+    if (isAlone && settings.concurrency === 1 && scheduler.count(Group.Nesting) === 0)
+      return this.terminate(handle, reason);
+    handle.isDismissed = true;
+    scheduler.enter(Group.Dismissed, handle.threadIndex);
     handle.link.sendEmpty(Frame.Dismiss);
     this.retire(handle);
-    this.#advance(handle, Stage.Leaving);
-    this.watch(handle, terminationReason);
+    this.#advance(handle, Stage.Released);
+    this.terminateIfStuck(handle, reason);
   }
 
   /** Terminates the thread if its event loop stops turning before it has begun to tear down. */
-  watch(handle: ThreadHandle, terminationReason: string, intervalMs = SHORTEST_PROBE_MS): void {
+  terminateIfStuck(handle: ThreadHandle, reason: string, intervalMs = SHORTEST_PROBE_MS): void {
     if (handle.stage >= Stage.Ending || handle.isTearingDown) return;
-    if (!handle.isResponsive) return this.terminate(handle, terminationReason);
+    if (!handle.isResponsive) return this.terminate(handle, reason);
     handle.isResponsive = false;
     handle.link.sendEmpty(Frame.Probe);
-    this.#dispatcher.pump.timers.start(Math.max(this.#config.settings.grace, intervalMs), () => {
-      this.#dispatcher.poll();
-      this.watch(handle, terminationReason, intervalMs);
+    this.#caller.pump.timers.start(Math.max(this.#caller.settings.grace, intervalMs), () => {
+      this.#caller.poll();
+      this.terminateIfStuck(handle, reason, intervalMs);
     });
   }
 
-  terminate(handle: ThreadHandle, terminationReason: string): void {
+  terminate(handle: ThreadHandle, reason: string): void {
     if (handle.stage >= Stage.Ending) return;
-    handle.terminationReason = terminationReason;
-    this.#dispatcher.scheduler.enter(Group.Dismissed, handle.threadIndex);
+    handle.terminationReason = reason;
+    this.#caller.scheduler.enter(Group.Dismissed, handle.threadIndex);
     handle.thread.terminate();
     this.#advance(handle, Stage.Ending);
   }
 
   /** Finds threads that have ended, for an owner that cannot get their exit events. */
   checkLiveness(): void {
-    for (const handle of this.handles) if (handle.link.isPeerGone()) this.#bury(handle);
+    for (const handle of this.handles) if (handle.link.isPeerGone()) this.#onGone(handle);
   }
 
   #start(): boolean {
-    const dispatcher = this.#dispatcher;
+    const caller = this.#caller;
     let handle: ThreadHandle;
     try {
-      handle = new ThreadHandle(this.#config, dispatcher.scheduler, (ended) => this.#bury(ended));
+      handle = new ThreadHandle(this.#config, caller.scheduler, (ended) => this.#onGone(ended));
     } catch (cause) {
       const message = `A thread could not be started: ${(cause as Error)?.message}`;
       this.#noteFailure(() => new ThreadCrashedError(message, { cause }));
       return false;
     }
-    dispatcher.addLink(handle.link, (type, id, input, items) => {
-      if (type === Frame.Routed) return forwardRouted(items);
+    const { link } = handle;
+    link.listen(Channel.Thread, (type, id, input) => {
       handle.note(type, id, input);
-      if (type === Frame.Offer) this.#threadIndex(handle, items?.[0] as LinkEnd);
-      else this.#onFrame(handle, type, id);
+      this.#onFrame(handle, type);
     });
-    routingTable().children.set(handle.identity, handle.link);
-    dispatcher.scheduler.threads = ++this.size;
-    for (const other of this.handles) if (other.hasJoined && other !== this.#offering) connect(other, handle);
+    forwardRouted(link);
+    routingTable().children.set(handle.identity, link);
+    caller.addLink(link);
+    caller.scheduler.threads = ++this.size;
     this.handles = [...this.handles, handle];
+    for (const observer of this.observers) observer.onStarted?.(handle);
     if (this.#started.hasSubscribers) this.#started.publish({ threadId: handle.thread.id });
     this.#onChange();
     return true;
   }
 
-  #onFrame(handle: ThreadHandle, type: FrameType, id: number): void {
+  #onFrame(handle: ThreadHandle, type: FrameType): void {
     switch (type) {
       case Frame.Ready:
         this.startFailure = undefined;
@@ -149,62 +155,17 @@ export class Supervisor {
         return;
       case Frame.Spent:
         return this.retire(handle);
-      case Frame.Leaving:
-        return this.#advance(handle, Stage.Leaving);
+      case Frame.Draining:
+      case Frame.TearingDown:
+        return this.#advance(handle, Stage.Released);
       case Frame.Exiting:
         return this.#advance(handle, Stage.Ending);
-      case Frame.Join:
-        handle.hasJoined = this.isLinked = true;
-        for (const other of this.handles) if (other !== handle && !handle.servers.has(other)) connect(handle, other);
-        return;
-      case Frame.Grow:
-        return this.#growFor(handle);
-      case Frame.Overdue:
-        return this.dismiss(id);
     }
   }
 
-  /** A thread runs its teardown's nested calls itself: one started for them would tear down in turn, without end. */
-  #growFor(caller: ThreadHandle): void {
-    if (!caller.isTearingDown) this.grow(this.size + 1);
-  }
-
-  #wantsHelp({ isTearingDown, threadIndex }: ThreadHandle): boolean {
-    return this.isLinked && !isTearingDown && this.#dispatcher.scheduler.has(Group.Nesting, threadIndex);
-  }
-
-  /** Gives a link that `caller` made to a thread that has none from it, starting one if need be. */
-  #threadIndex(caller: ThreadHandle, end: LinkEnd): void {
-    const lacksLink = (other: ThreadHandle): boolean => other !== caller && !caller.servers.has(other);
-    if (!this.handles.some(lacksLink)) {
-      this.#offering = caller;
-      this.#growFor(caller);
-      this.#offering = undefined;
-    }
-    const thread = this.handles.find(lacksLink);
-    caller.link.sendEmpty(Frame.Placed, thread?.threadIndex ?? 0);
-    if (thread) introduce(caller, thread, end);
-    // A port with unread messages outlives the closing of its other end.
-    else openLink(end).close();
-    // Starting one thread may have started more.
-    if (caller.hasJoined) for (const other of this.handles.filter(lacksLink)) connect(caller, other);
-  }
-
-  /** Nobody is left to cancel the nested calls of a thread that has ended, so they get their grace from here. */
-  #limitOrphans(threadIndex: number): void {
-    const { scheduler, pump, settings } = this.#dispatcher;
-    for (const handle of this.handles) {
-      if (!scheduler.orphanCall(handle.threadIndex, threadIndex) || settings.grace === Infinity) continue;
-      pump.timers.start(settings.grace, () => {
-        if (handle.stage < Stage.Leaving && scheduler.hasOrphan(handle.threadIndex)) this.dismiss(handle.threadIndex);
-      });
-    }
-  }
-
-  #bury(handle: ThreadHandle): void {
-    if (handle.stage === Stage.Gone) return;
+  #onGone(handle: ThreadHandle): void {
     // Its last frames may say why it ended.
-    this.#dispatcher.poll();
+    if (handle.stage < Stage.Gone) this.#caller.poll();
     this.#advance(handle, Stage.Gone);
   }
 
@@ -212,22 +173,30 @@ export class Supervisor {
     const from = handle.stage;
     if (from >= stage) return;
     handle.stage = stage;
-    const leaves = from < Stage.Leaving && stage >= Stage.Leaving;
-    if (leaves) this.#dispatcher.scheduler.threads = --this.size;
-    if (from < Stage.Ending && stage >= Stage.Ending) this.#noteEnd(handle);
+    const { scheduler, delivery } = this.#caller;
+    const reaches = (mark: number): boolean => from < mark && stage >= mark;
+    delivery.setAccepting(handle.link, stage === Stage.Serving);
+    if (reaches(Stage.Released)) scheduler.threads = --this.size;
+    if (reaches(Stage.Ending)) this.#noteEnd(handle);
     if (stage >= Stage.Ending) this.#recover(handle, stage === Stage.Gone);
-    // One that never started is not replaced until there is a new call, as the next would most likely fail too.
-    // But where others have started and `setup` did not object, it was bad luck, which must not cost the queue.
-    const isHopeless = !this.#hasServed || handle.hookFailure !== undefined;
-    if (leaves && !handle.wasReady && handle.terminationReason === undefined && isHopeless) this.#failIfEmpty();
-    else if (leaves) this.grow(this.handles.some((other) => this.#wantsHelp(other)) ? this.size + 1 : 0);
+    if (reaches(this.#config.isExclusive ? Stage.Gone : Stage.Released)) this.#replace(handle);
     this.#onChange();
+  }
+
+  #replace({ wasReady, terminationReason, hookFailure }: ThreadHandle): void {
+    // A thread that never started is not replaced until there is a new call, as the next would most likely fail too.
+    // But where others have started and `setup` did not throw, it was bad luck, which must not cost the queued calls.
+    if (!wasReady && !terminationReason && (!this.#hasServed || hookFailure)) return this.#failIfEmpty();
+    const { scheduler } = this.#caller;
+    const isNesting = (other: ThreadHandle): boolean =>
+      !other.isTearingDown && scheduler.has(Group.Nesting, other.threadIndex);
+    this.grow(this.handles.some(isNesting) ? this.size + 1 : 0);
   }
 
   #noteEnd(handle: ThreadHandle): void {
     const isCrash = !handle.isTearingDown && handle.terminationReason === undefined;
     if (isCrash) this.crashes++;
-    if (isCrash && handle.wasReady && !this.#ended.hasSubscribers) this.#reportIfUnheard(handle);
+    if (isCrash && handle.wasReady && !this.#ended.hasSubscribers) this.#printIfUnheard(handle);
     if (isCrash && !handle.wasReady) this.#noteFailure(() => handle.explainEnd());
     if (handle.wasReady) this.teardownFailure ??= handle.hookFailure;
     this.#shortLives = isCrash && now() - handle.startedAt < SHORT_LIFE_MS ? this.#shortLives + 1 : 0;
@@ -236,29 +205,24 @@ export class Supervisor {
     this.#ended.publish({ threadId: handle.thread.id, reason, error: isCrash ? handle.explainEnd() : undefined });
   }
 
-  /** An error from a timer that a call left behind would otherwise vanish with the thread. */
-  #reportIfUnheard({ uncaught, threadIndex }: ThreadHandle): void {
-    const dispatcher = this.#dispatcher;
-    const isHeard = dispatcher.taken().some((call) => holderOf(call) === threadIndex && dispatcher.hasStarted(call));
-    if (uncaught === undefined || isHeard) return;
+  /** An error from a timer that a call left behind faults no task, and would otherwise vanish with the thread. */
+  #printIfUnheard({ uncaught, threadIndex }: ThreadHandle): void {
+    if (uncaught === undefined || this.#caller.held(threadIndex).some((call) => call.hasStarted())) return;
     const text = (uncaught as Error).stack ?? messageOf(uncaught);
     writeOutput('stderr', `offthread: an uncaught error ended a pool thread.\n${text}\n`);
   }
 
   #recover(handle: ThreadHandle, gone: boolean): void {
-    const { threadIndex } = handle;
-    const { scheduler, pump } = this.#dispatcher;
-    if (gone) routingTable().children.delete(handle.identity);
-    if (gone) this.handles = this.handles.filter((other) => other !== handle);
-    for (const { link } of this.isLinked ? this.handles : []) {
-      if (link.peer !== threadIndex)
-        link.sendThrown(gone ? Frame.Gone : Frame.Ending, threadIndex, handle.explainEnd());
+    const { scheduler, pump } = this.#caller;
+    for (const observer of this.observers) observer.onEnded?.(handle, gone);
+    scheduler.remove(handle.threadIndex);
+    this.#caller.recover(handle.threadIndex, () => handle.explainEnd(), gone);
+    if (gone) {
+      routingTable().children.delete(handle.identity);
+      this.handles = this.handles.filter((other) => other !== handle);
+      // Only now, so that no new thread gets its index while a call or another thread still names it.
+      pump.table.deregister(handle.identity);
     }
-    if (gone && handle.hasJoined) this.#limitOrphans(threadIndex);
-    scheduler.remove(threadIndex);
-    this.#dispatcher.recover(threadIndex, () => handle.explainEnd(), gone);
-    // Last, so that no new thread takes the place while calls still name it.
-    if (gone) pump.table.deregister(handle.identity);
   }
 
   #noteFailure(explain: () => Error): void {
@@ -269,19 +233,12 @@ export class Supervisor {
 
   /** With no thread and none coming, queued calls would wait forever. */
   #failIfEmpty(): void {
-    if (this.size === 0 && this.startFailure) this.#dispatcher.failQueued(this.startFailure);
+    if (this.size === 0 && this.startFailure) this.#caller.failQueued(this.startFailure);
     this.#onChange();
   }
-}
 
-/** Gives `caller` a link over which `thread` runs its nested calls. */
-function connect(caller: ThreadHandle, thread: ThreadHandle): void {
-  const [callerEnd, threadEnd] = createLink(caller.threadIndex, thread.threadIndex);
-  caller.link.sendItems(Frame.Connect, thread.threadIndex, [callerEnd, true], [callerEnd.port]);
-  introduce(caller, thread, threadEnd);
-}
-
-function introduce(caller: ThreadHandle, thread: ThreadHandle, end: LinkEnd): void {
-  caller.servers.add(thread);
-  thread.link.sendItems(Frame.Connect, caller.threadIndex, [end, false], [end.port]);
+  #onChange(): void {
+    for (const observer of this.observers) observer.onChange?.();
+    this.#caller.onCountChange();
+  }
 }

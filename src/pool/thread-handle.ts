@@ -1,24 +1,23 @@
 import { ModuleLoadError, ThreadCrashedError } from '../errors.js';
-import { now, startThread, writeOutput, type NativeThread, type ThreadEnd } from '../platform/index.js';
-import { threadIndexOf } from '../transport/thread-table.js';
+import { emitWarning, now, writeOutput, type NativeThread, type ThreadEnd } from '../platform/index.js';
 import type { Link } from '../transport/link.js';
-import { createThreadLink, openLink } from '../transport/links.js';
 import { getPump } from '../transport/pump.js';
 import type { SchedulerState } from '../transport/scheduler-state.js';
+import { threadIndexOf } from '../transport/thread-table.js';
 import type { Decoder } from '../wire/index.js';
-import { Frame, type FrameType, type InitMessage } from '../wire/messages.js';
+import { Frame, type FrameType } from '../wire/messages.js';
 import { readThrown } from '../wire/thrown-value.js';
 import type { PoolConfig } from './options.js';
 
-/** A thread only ever moves down this list. From `Leaving` on it no longer counts against `threads`. */
+/** A thread only ever moves down this list, and may skip any stage but the last. */
 export const Stage = {
   Starting: 0,
   Serving: 1,
-  /** Asked to leave once its calls have ended. */
+  /** It takes no more calls, and leaves once those that it has have ended. */
   Retiring: 2,
-  /** Tearing down, or kept only for the calls that share it with a hung one. */
-  Leaving: 3,
-  /** It has exited or been terminated, and runs nothing more. */
+  /** From here on it does not count against `threads`. It is tearing down, or kept for work that holds no slot. */
+  Released: 3,
+  /** It has exited or been terminated, but may run for a moment longer. */
   Ending: 4,
   Gone: 5,
 } as const;
@@ -29,61 +28,50 @@ const START_ADVICE = "In a bundle, give the pool a worker option whose entry cal
 /** The owner's record of one pool thread. */
 export class ThreadHandle {
   readonly identity: number;
+  readonly threadIndex: number;
   readonly link: Link;
   readonly thread: NativeThread;
   readonly startedAt = now();
   stage: number = Stage.Starting;
   wasReady = false;
   isTearingDown = false;
-  /** Whether it makes nested calls. */
-  hasJoined = false;
-  /** The threads that can run them. */
-  readonly servers = new WeakSet<ThreadHandle>();
+  /** Whether it has been told not to wait for its canceled calls. */
+  isDismissed = false;
   /** Whether it has answered the last probe. */
   isResponsive = true;
-  /** Why the owner terminated it. */
+  /** Set if the owner terminated it. It completes "…, because". */
   terminationReason: string | undefined;
   hookFailure: { error: unknown } | undefined;
   #end: ThreadEnd = {};
 
-  constructor(
-    { settings, threadOptions }: PoolConfig,
-    scheduler: SchedulerState,
-    onEnd: (handle: ThreadHandle) => void,
-  ) {
+  constructor({ settings, launcher }: PoolConfig, scheduler: SchedulerState, onEnd: (handle: ThreadHandle) => void) {
     const { table, identity: parent } = getPump();
     const identity = (this.identity = table.register(parent));
-    scheduler.admit(threadIndexOf(identity));
-    const [ours, theirs] = createThreadLink(threadIndexOf(identity));
-    const init: InitMessage = { table: table.buffer, identity, scheduler: scheduler.buffer, link: theirs, settings };
-    this.link = openLink(ours);
+    scheduler.admit((this.threadIndex = threadIndexOf(identity)));
     try {
-      this.thread = startThread(threadOptions, init, [theirs.port], ({ exitCode, error }) => {
+      const init = { table: table.buffer, identity, scheduler: scheduler.buffer, settings };
+      ({ link: this.link, thread: this.thread } = launcher.launch(init, ({ exitCode, error }) => {
         this.#end = { exitCode, error: this.#end.error ?? error };
         onEnd(this);
-      });
+      }));
     } catch (error) {
       scheduler.remove(this.threadIndex);
-      this.link.close();
       table.deregister(identity);
       throw error;
     }
-  }
-
-  get threadIndex(): number {
-    return this.link.peer;
   }
 
   get uncaught(): unknown {
     return this.#end.error;
   }
 
-  /** Notes what a frame says about this thread. */
+  /** Records what a frame says about this thread. */
   note(type: FrameType, id: number, input: Decoder): void {
     if (type === Frame.Output) writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array);
+    else if (type === Frame.Warning) emitWarning(input.value() as string);
     else if (type === Frame.Probe) this.isResponsive = true;
     else if (type === Frame.Ready) this.wasReady = true;
-    else if (type === Frame.Leaving) this.isTearingDown = true;
+    else if (type === Frame.TearingDown) this.isTearingDown = true;
     else if (type === Frame.HookFailed) this.hookFailure = { error: readThrown(input) };
     else if (type === Frame.Uncaught) this.#end.error = readThrown(input) ?? new Error('undefined or null was thrown');
     else if (type === Frame.Exiting) this.#end.exitCode = id;

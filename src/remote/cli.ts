@@ -1,6 +1,6 @@
 // The offthread command.
 import { createRequire } from 'node:module';
-import { ThreadPool } from '../pool/thread-pool.js';
+import { ThreadPool } from '../thread-pool.js';
 import { HELP, hideCredentials, parseCommand, type Command } from './command-line.js';
 import { serve, type LogLevel, type Server } from './serve.js';
 

@@ -1,7 +1,7 @@
 import { checkFunction, checkInteger, checkOptions, show } from '../options.js';
 import { moduleSpecifier } from '../platform/index.js';
 import type { CloseOptions } from '../pool/options.js';
-import { ThreadPool } from '../pool/thread-pool.js';
+import { ThreadPool } from '../thread-pool.js';
 import { configureQueue } from './config.js';
 import { QUEUE_OPTIONS, type QueueOptions } from './options.js';
 import { QueueServer } from './server.js';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { BackoffOptions } from 'bullmq';
 import type { Bound } from '../pool/executor.js';
 import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
-import type { ThreadPool } from '../pool/thread-pool.js';
+import type { ThreadPool } from '../thread-pool.js';
 import { waitUntil } from '../task/wait.js';
 import type { QueueConfig } from './config.js';
 import { Connection } from './connection.js';

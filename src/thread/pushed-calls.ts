@@ -1,9 +1,9 @@
 import { now } from '../platform/index.js';
-import { CallMessage, Post } from '../transport/call-message.js';
-import type { Batch, MessageLink, Tap } from '../transport/message-link.js';
-import { QueueReader } from '../transport/queue-reader.js';
-import { Field, type Segment } from '../transport/segment.js';
-import { Frame, isOutcome, type FrameType } from '../wire/messages.js';
+import { CallMessage } from '../transport/call-message.js';
+import type { Batch, MessageLink } from '../transport/message-link.js';
+import type { CallSource } from '../transport/queue-reader.js';
+import { CallFlag, Field } from '../transport/segment.js';
+import { Channel, Frame } from '../wire/messages.js';
 
 /** A target is quick once this many of its calls in a row have taken `QUICK_MS` on average. */
 const TRIAL_CALLS = 32;
@@ -17,26 +17,37 @@ interface Pace {
   ms: number;
 }
 
-/** Without shared memory: the calls that the owner's courier has sent this thread. See transport/README.md. */
-export class PushedCalls extends QueueReader implements Tap {
+/** Without shared memory: the calls that a caller has pushed to this thread. See transport/README.md. */
+export class PushedCalls implements CallSource {
+  segment!: CallMessage;
+  readonly number = 0;
+  readonly priority = 0;
+  readonly position = 0;
   readonly #link: MessageLink;
   #messages: CallMessage[] = [];
-  /** The claimed call that the owner takes to be occupying this thread. */
+  /** The claimed call that the caller takes to be occupying this thread. */
   #current: CallMessage | undefined;
   #startedAt = 0;
+  /** By the id of the target. */
   readonly #paces = new Map<number, Pace>();
-  /** After a slow call, until the owner has heard of it: what was sent ahead goes back. */
-  #isWary = false;
+  /** Set after a slow call, until the caller has heard of it: calls that it sent ahead meanwhile go back. */
+  #returnsAhead = false;
   #isClosed = false;
 
-  constructor(link: MessageLink) {
-    super();
+  /** `onAssigned` gets the calls that are to start whether or not the thread has room. */
+  constructor(link: MessageLink, onAssigned: (message: CallMessage) => void) {
     this.#link = link;
-    link.tap = this;
+    link.listen(Channel.Delivery, (_type, id, input) => {
+      const message = new CallMessage(id, input as Batch, this.#onStart);
+      if (message.flags & CallFlag.Assigned) return onAssigned(message);
+      this.#returnsAhead &&= (message.flags & CallFlag.Ahead) !== 0;
+      if (this.#returnsAhead || this.#isClosed) link.sendEmpty(Frame.Returned, id);
+      else this.#messages.push(message);
+    });
   }
 
   /** Asked only when the thread has room for a call. */
-  override peek(): boolean {
+  peek(): boolean {
     const current = this.#current;
     if (current !== undefined) {
       if (!current.hasStarted) return false;
@@ -45,50 +56,52 @@ export class PushedCalls extends QueueReader implements Tap {
       this.#link.sendEmpty(Frame.Yielded, current.id);
     }
     if (this.#messages.length === 0) return false;
-    this.segment = this.#messages[0] as unknown as Segment;
+    this.segment = this.#messages[0];
     return true;
   }
 
-  override claim(): boolean {
+  claim(): boolean {
     this.#current = this.#messages.shift();
     this.#startedAt = now();
     return true;
   }
 
-  /** The claimed call may wait long to start, and the owner sends the next regardless. */
+  /** The claimed call may wait long to start, and the caller sends the next regardless. */
   setAside(): void {
     this.#current = undefined;
   }
 
-  onReceive(type: FrameType, id: number, input: Batch): boolean {
-    if (type === Frame.CallMessage) {
-      const message = new CallMessage(id, input, this.#onStart);
-      this.#isWary &&= message.post === Post.Ahead;
-      if (this.#isWary || this.#isClosed) this.#link.sendEmpty(Frame.Returned, id);
-      else this.#messages.push(message);
-      return true;
-    }
-    if (type === Frame.Unintern) this.#paces.delete(id);
-    else if (type === Frame.Cancel) this.#giveBack((message) => message.id === id);
-    else if (type === Frame.Retire) this.#close();
-    this.#link.flush();
-    return false;
+  /** Comes just before a call's outcome is sent. */
+  onEnding(id: number): void {
+    if (id === this.#current?.id) this.#time(this.#current, now() - this.#startedAt);
   }
 
-  onSend(type: FrameType, id: number): void {
-    const current = this.#current;
-    if (isOutcome(type) && id === current?.id) this.#time(current, now() - this.#startedAt);
-    else if (type === Frame.Spent) this.#close();
-    else if (type === Frame.Exiting) {
-      if (current?.hasStarted) this.#link.write(Frame.Started, current.id);
-      this.#close();
-    }
+  onCanceled(id: number): void {
+    this.#giveBack((message) => message.id === id);
+    this.#link.flush();
+  }
+
+  forgetTarget(id: number): void {
+    this.#paces.delete(id);
+  }
+
+  /** Returns the calls that have not been claimed, and any that come later. */
+  close(): void {
+    this.#isClosed = true;
+    this.#giveBack(() => true);
+    this.#link.flush();
+  }
+
+  onExit(): void {
+    if (this.#current?.hasStarted) this.#link.write(Frame.Started, this.#current.id);
+    this.#link.write(Frame.AllReported, 0);
+    this.close();
   }
 
   readonly #onStart = (message: CallMessage): void => {
-    if (message.post !== Post.Registered) return;
+    if (message.flags & CallFlag.Quick) return;
     this.#link.sendEmpty(Frame.Started, message.id);
-    // Waking the owner may have cost this thread its core, which is no fault of the call's.
+    // Waking the caller may have cost this thread its core, which is no fault of the call's.
     this.#startedAt = now();
   };
 
@@ -100,18 +113,13 @@ export class PushedCalls extends QueueReader implements Tap {
     if (pace === undefined) this.#paces.set(target, (pace = { isQuick: false, calls: 0, ms: 0 }));
     pace.ms += ms;
     if (ms > SLOW_MS) {
-      this.#isWary = true;
+      this.#returnsAhead = true;
       this.#giveBack(() => true);
     } else if (++pace.calls < TRIAL_CALLS) return;
     const isQuick = ms <= SLOW_MS && pace.ms <= TRIAL_CALLS * QUICK_MS;
-    if (isQuick !== pace.isQuick) this.#link.write(isQuick ? Frame.Quick : Frame.Slow, target);
+    if (isQuick !== pace.isQuick) this.#link.write(isQuick ? Frame.Quick : Frame.Slow, message.id);
     pace.isQuick = isQuick;
     pace.calls = pace.ms = 0;
-  }
-
-  #close(): void {
-    this.#isClosed = true;
-    this.#giveBack(() => true);
   }
 
   #giveBack(matches: (message: CallMessage) => boolean): void {

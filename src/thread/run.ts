@@ -8,7 +8,7 @@ import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
 import { getPump } from '../transport/pump.js';
-import { CallFlag, Field, INTERNED_SHIFT, type Segment } from '../transport/segment.js';
+import { CallFlag, Field, INTERNED_SHIFT, type CallSlots } from '../transport/segment.js';
 import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
 import { Frame } from '../wire/messages.js';
 import type { Client } from './client.js';
@@ -39,7 +39,7 @@ export class Run implements Conduit, LiveReader {
   session: Session | undefined = undefined;
   isCanceled = false;
   readonly #thread: RunEvents;
-  readonly #segment: Segment;
+  readonly #segment: CallSlots;
   readonly #number: number;
   #use: number = Use.Nothing;
   #callable: Callable | undefined = undefined;
@@ -49,7 +49,7 @@ export class Run implements Conduit, LiveReader {
   #hasFetched = false;
   #hasEnded = false;
 
-  constructor(thread: RunEvents, client: Client, segment: Segment, number: number) {
+  constructor(thread: RunEvents, client: Client, segment: CallSlots, number: number) {
     this.#thread = thread;
     this.client = client;
     this.#segment = segment;
@@ -60,6 +60,11 @@ export class Run implements Conduit, LiveReader {
   /** Whether an earlier thread claimed the call and died. Valid until it starts. */
   get isRetried(): boolean {
     return (this.#segment.field(this.#number, Field.Flags) & CallFlag.Retried) !== 0;
+  }
+
+  /** The module that the call waits for, if it does. */
+  get loadingModule(): string | undefined {
+    return this.#isLoading && !this.#callable?.fn ? this.#callable?.target.module : undefined;
   }
 
   /** Starts the call, or ends it with the reason why it cannot start. Returns false if it must be tried again. */
@@ -118,7 +123,7 @@ export class Run implements Conduit, LiveReader {
   }
 
   poll(): void {
-    // The news for a nested call may start further out: its caller can be on this thread, passing on an abort.
+    // A nested call's caller can be on this same thread, and pass on an abort only once its own link has been read.
     if (this.client.nested) getPump().refresh();
     else this.client.poll();
   }
@@ -198,7 +203,7 @@ export class Run implements Conduit, LiveReader {
     if (this.isCanceled) end.cancel();
   }
 
-  /** The caller took the call back before it started, and waits to hear that its bytes are free. */
+  /** The caller took the call back before it started, and waits for an outcome before it reuses the call's bytes. */
   #drop(): true {
     this.session?.close();
     this.session = undefined;
@@ -217,6 +222,7 @@ export class Run implements Conduit, LiveReader {
       session.close();
       if (session.failure && !failed) [failed, outcome] = [true, session.failure.error];
     }
+    client.pushed?.onEnding(id);
     if (failed) this.#sendFailure(outcome);
     else {
       try {
@@ -225,9 +231,9 @@ export class Run implements Conduit, LiveReader {
         link.sendThrown(Frame.Error, id, error);
       }
     }
+    if (client.movedValues.size > 0) client.movedValues.delete(id);
     if (this.#isListed) {
       client.runs.delete(id);
-      client.movedValues.delete(id);
       this.#setUse(Use.Nothing);
     }
     this.#thread.onEnded(this);

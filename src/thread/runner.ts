@@ -1,16 +1,15 @@
 import { captureScope, now, type AsyncScope } from '../platform/index.js';
 import { Modules } from '../target/modules.js';
-import { getPump, type WorkSource, type Source } from '../transport/pump.js';
+import { getPump, type Source, type WorkSource } from '../transport/pump.js';
 import { Group, type SchedulerState } from '../transport/scheduler-state.js';
-import { CallFlag, Field, type Segment } from '../transport/segment.js';
+import { CallFlag, Field, type CallSlots } from '../transport/segment.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
-import type { Client } from './client.js';
 import { ClaimBackoff } from './claim-backoff.js';
-import { JoinHelper } from './join-helper.js';
-import { Run, Use, type RunEvents } from './run.js';
+import type { Client } from './client.js';
 import { IdleState } from './idle-state.js';
+import { Run, Use, type RunEvents } from './run.js';
 
-/** Which calls the thread may claim. */
+/** Whose calls the thread may claim. */
 const Reach = { None: 0, Nested: 1, All: 2 } as const;
 
 /** Quick calls run back to back between reads of the clock. */
@@ -21,55 +20,73 @@ const QUICK_MS = 0.01;
 export interface RunnerEvents {
   onCallEnded(): void;
   /** The thread has found nothing to run. */
-  onLull(): void;
+  onNothingToRun(): void;
   /** It is about to sleep. */
   onRest(): void;
   /** Takes on another caller. */
   serve(end: LinkEnd): void;
 }
 
+/** What a thread gains when it first makes a nested call: the means to run such calls while it waits. See nested/. */
+export interface Helper {
+  /** Whether nested calls made from this thread are pending. */
+  readonly isNesting: boolean;
+  /** Runs one nested call on top of whatever is on the stack, and says whether there was one. */
+  help(): boolean;
+  /** Whether the call that `client.queue` has found may run on top of a blocking wait. */
+  accepts(client: Client): boolean;
+  /** The stack is empty. */
+  onStackEmpty(): void;
+  /** A blocking wait has begun or ended. */
+  onBlockedChange(): void;
+}
+
 /** Claims calls from every caller's queue and runs them. */
 export class Runner implements Source, WorkSource, RunEvents {
   readonly threadIndex = getPump().threadIndex;
   readonly modules = new Modules();
-  readonly helper: JoinHelper;
-  /** Nested callers come first, so that started work finishes before new work begins. */
+  readonly idle: IdleState;
+  /** Calls start from here, so that none inherits the async context of whatever woke the thread. */
+  readonly root: AsyncScope = captureScope();
+  helper: Helper | undefined;
+  /** Nested callers come first, so that started work finishes before new work begins. The owner is last. */
   clients: readonly Client[] = [];
   /** Whether it takes calls from the owner. */
   isOpen = false;
-  /** Whether nested calls made from here are pending. */
-  isNesting = false;
   /** How many calls may be in flight. */
   slots: number;
   slotsUsed = 0;
   streams = 0;
+  blockedWaits = 0;
   readonly #pump = getPump();
   readonly #settings: ThreadSettings;
   readonly #scheduler: SchedulerState;
   readonly #events: RunnerEvents;
-  readonly #idle: IdleState;
   readonly #backoff: ClaimBackoff;
-  /** Calls start from here, so that none inherits the async context of whatever woke the thread. */
-  readonly #root: AsyncScope = captureScope();
-  /** Claimed calls that wait for a module or a parcel. */
-  #held: Run[] = [];
+  /** Claimed calls that wait for their module, or for something that their caller has yet to send. */
+  readonly #held: Run[] = [];
   /** Canceled calls that may yet cost this thread, and with it any call that it took meanwhile. */
   readonly #inGrace = new Set<Run>();
-  /** The nested call from another thread that the roster says this one is running. */
+  /** The nested call from another thread that the scheduler state says this one is running. */
   #foreignRun: Run | undefined;
-  #blockedWaits = 0;
   #isStarting = true;
-  /** Whose claimed call begins the next batch. */
-  #first: Client | undefined;
+  /** The call that `claim` has taken and `startClaimed` will start. Fields, as an object for each call costs more. */
+  #client!: Client;
+  #segment!: CallSlots;
+  #number = 0;
 
   constructor(settings: ThreadSettings, scheduler: SchedulerState, events: RunnerEvents) {
     this.#settings = settings;
     this.slots = Math.min(settings.concurrency, settings.recycleCalls);
     this.#scheduler = scheduler;
     this.#events = events;
-    this.#idle = new IdleState(scheduler, this.threadIndex);
+    this.idle = new IdleState(scheduler, this.threadIndex);
     this.#backoff = new ClaimBackoff(scheduler, settings.threads);
-    this.helper = new JoinHelper(scheduler, this.threadIndex, settings.threads, this.modules);
+  }
+
+  /** The modules that claimed calls are waiting for. */
+  get loadingModules(): string[] {
+    return this.#held.flatMap((run) => run.loadingModule ?? []);
   }
 
   /** `setup` has finished. */
@@ -92,56 +109,100 @@ export class Runner implements Source, WorkSource, RunEvents {
   }
 
   spinBudgetMs(): number {
-    return this.#settings.cores > 1 ? this.#idle.spinBudgetMs() : 0;
+    return this.#settings.cores > 1 ? this.idle.spinBudgetMs() : 0;
   }
 
   rest(): number {
     this.#events.onRest();
-    return this.#idle.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
+    return this.idle.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
   }
 
   setBlocked(blocked: boolean): void {
-    this.#blockedWaits += blocked ? 1 : -1;
-    this.#idle.advertise(0);
-    this.helper.setStuck(false);
+    this.blockedWaits += blocked ? 1 : -1;
+    this.idle.advertise(0);
+    this.helper?.onBlockedChange();
   }
 
   work(blocked: boolean): boolean {
     if (blocked) return this.help();
-    this.helper.reset();
-    if (this.#held.length > 0 && this.#root.run(() => this.#retryHeld(false))) return true;
-    const client = this.#claim(false);
-    if (client === undefined) {
-      this.#events.onLull();
+    this.helper?.onStackEmpty();
+    if (this.retryHeld(false)) return true;
+    if (!this.claim(false)) {
+      this.#events.onNothingToRun();
       return false;
     }
-    this.#first = client;
-    this.#root.run(this.#runBatch);
+    this.root.run(this.#runBatch);
     return true;
   }
 
-  /** Runs one nested call on top of whatever is on the stack, and says whether there was one. */
-  help(): boolean {
-    if (!this.isNesting) return false;
-    const own = this.clients.find((client) => client.link.peer === this.threadIndex) as Client;
-    own.poll();
-    if (this.helper.isOutOfStack()) return this.#refuseOwn(own);
-    if (this.#held.length > 0 && this.helper.inFrame(() => this.#root.run(() => this.#retryHeld(true)))) return true;
-    const call = this.helper.claimOwn(own);
-    const client = call ? own : this.#claim(true);
-    this.helper.setStuck(client === undefined && this.#blockedWaits > 0);
-    if (call || this.#blockedWaits === 0) this.#idle.advertise(0);
-    if (client === undefined) return false;
-    const { segment, number } = call ?? client.queue;
-    this.helper.inFrame(() => this.#root.run(() => this.start(client, segment, number, true)));
-    return true;
+  /** Claims the next call. Finding none, it advertises that it wants one. */
+  claim(blocked: boolean): boolean {
+    const { idle } = this;
+    for (;;) {
+      const reach = this.#reach(blocked);
+      const client = reach === Reach.None ? undefined : this.#next(reach, blocked);
+      if (client === undefined) {
+        const group = reach === Reach.All ? this.#idleGroup() : reach === Reach.Nested ? Group.Helping : 0;
+        if (idle.advertise(group)) continue;
+        if (reach === Reach.All) this.#backoff.renew();
+        return false;
+      }
+      if (this.#backoff.isSharing && !client.nested && this.#backoff.holdsBack()) {
+        // If the thread was woken for this call while it was still free, this wakes another in its place.
+        idle.advertise(0);
+        return false;
+      }
+      // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
+      if (client.poll()) continue;
+      if (client.link.isBehind) return false;
+      idle.withdraw();
+      const { segment, number } = client.queue;
+      if (!client.queue.claim(this.threadIndex)) continue;
+      if (idle.takeWakeUpDuty()) {
+        const waiting = this.#next(Reach.All, false);
+        if (waiting) this.#scheduler.offer(waiting.nested);
+      }
+      this.#client = client;
+      this.#segment = segment;
+      this.#number = number;
+      return true;
+    }
+  }
+
+  startClaimed(blocked: boolean): void {
+    this.start(this.#client, this.#segment, this.#number, blocked);
+  }
+
+  start(client: Client, segment: CallSlots, number: number, blocked: boolean): void {
+    const run = new Run(this, client, segment, number);
+    const caller = client.nested ? client.link.peer : this.threadIndex;
+    if (caller !== this.threadIndex && this.#scheduler.noteCaller(this.threadIndex, caller)) this.#foreignRun = run;
+    if (!run.attempt(blocked)) this.#held.push(run);
   }
 
   /** Takes on a call that its caller claimed for this thread. */
-  accept(client: Client, segment: Segment, number: number): void {
+  accept(client: Client, segment: CallSlots, number: number): void {
     const run = new Run(this, client, segment, number);
     run.hold();
     this.#held.push(run);
+  }
+
+  /** Ends a claimed call without starting it. */
+  refuse(client: Client, segment: CallSlots, number: number, error: unknown): void {
+    new Run(this, client, segment, number).fail(error);
+  }
+
+  /** Tries the held calls again, and says whether one of them is no longer held. */
+  retryHeld(blocked: boolean): boolean {
+    for (let index = 0; index < this.#held.length; index++) {
+      const run = this.#held[index];
+      if (blocked ? !run.client.nested : this.#isStarting && !run.client.nested) continue;
+      // Off the list while it runs, as it may block and come back here.
+      this.#held.splice(index, 1);
+      if (this.root.run(() => run.attempt(blocked))) return true;
+      this.#held.splice(index, 0, run);
+    }
+    return false;
   }
 
   onUse(from: number, to: number): void {
@@ -170,100 +231,26 @@ export class Runner implements Source, WorkSource, RunEvents {
     this.#events.onCallEnded();
   }
 
+  /** Runs one call on top of a blocking wait, and says whether there was one. */
+  protected help(): boolean {
+    return this.helper !== undefined && this.helper.help();
+  }
+
   readonly #runBatch = (): void => {
-    const idle = this.#idle;
+    const { idle } = this;
     const batch = idle.isQuick ? QUICK_BATCH : 1;
     const began = now();
     let count = 0;
-    for (let client = this.#first; client !== undefined; client = count < batch ? this.#claim(false) : undefined) {
-      this.start(client, client.queue.segment, client.queue.number, false);
-      count++;
-    }
+    do this.startClaimed(false);
+    while (++count < batch && this.claim(false));
     idle.isQuick = now() - began < count * QUICK_MS;
   };
-
-  protected start(client: Client, segment: Segment, number: number, blocked: boolean): void {
-    const run = new Run(this, client, segment, number);
-    const caller = client.nested ? client.link.peer : this.threadIndex;
-    if (caller !== this.threadIndex && this.#scheduler.noteCaller(this.threadIndex, caller)) this.#foreignRun = run;
-    if (!run.attempt(blocked)) this.#held.push(run);
-  }
-
-  /** Overflowing the stack in the middle of our own bookkeeping could lose a call, so the recursion ends here. */
-  #refuseOwn(own: Client): boolean {
-    const call = this.helper.claimOwn(own);
-    this.helper.setStuck(call === undefined && this.#blockedWaits > 0);
-    if (call === undefined) return false;
-    const message = `Blocking waits on nested calls are ${this.helper.depth} deep, which fills the thread's stack.`;
-    const error = new RangeError(`${message} Await them instead, or raise resourceLimits.stackSizeMb.`);
-    new Run(this, own, call.segment, call.number).fail(error);
-    return true;
-  }
-
-  /** Returns whether one of them is no longer held. */
-  #retryHeld(blocked: boolean): boolean {
-    for (let index = 0; index < this.#held.length; index++) {
-      const run = this.#held[index];
-      if (blocked ? !run.client.nested : this.#isStarting) continue;
-      // Off the list while it runs, as it may block and come back here.
-      this.#held.splice(index, 1);
-      if (run.attempt(blocked)) return true;
-      this.#held.splice(index, 0, run);
-    }
-    return false;
-  }
 
   #reach(blocked: boolean): number {
     if (this.isOpen && !blocked && this.slotsUsed < this.slots && this.#inGrace.size === 0) {
       if (!this.#scheduler.has(Group.Dismissed, this.threadIndex)) return Reach.All;
     }
-    return this.isNesting ? Reach.Nested : Reach.None;
-  }
-
-  /** Claims the next call, leaving it in its client's `queue`. Finding none, it goes on standby. */
-  #claim(blocked: boolean): Client | undefined {
-    const idle = this.#idle;
-    for (;;) {
-      const reach = this.#reach(blocked);
-      const client = reach === Reach.None ? undefined : this.#next(reach, blocked);
-      if (client === undefined) {
-        const group = reach === Reach.All ? this.#idleGroup() : reach === Reach.Nested ? Group.Helping : 0;
-        if (idle.advertise(group)) continue;
-        if (reach === Reach.All) this.#backoff.renew();
-        return undefined;
-      }
-      if (this.#backoff.isSharing && !client.nested && this.#backoff.holdsBack()) {
-        // This passes on the baton, if the thread was woken for the call while it was still free.
-        idle.advertise(0);
-        return undefined;
-      }
-      // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
-      if (client.poll()) continue;
-      if (client.link.isBehind) return undefined;
-      idle.withdraw();
-      const { segment, number } = client.queue;
-      if (!client.queue.claim(this.threadIndex)) continue;
-      if (idle.takeWakeUpDuty()) {
-        const waiting = this.#next(Reach.All, false);
-        if (waiting) this.#scheduler.offer(waiting.nested);
-        client.queue.segment = segment;
-        client.queue.number = number;
-      }
-      return client;
-    }
-  }
-
-  /** A thread that is about to be ended keeps its nested calls: each that ran elsewhere would cost that thread too. */
-  #isDoomed(caller: number): boolean {
-    if (caller === this.threadIndex || this.#settings.threads === 1) return false;
-    return this.#scheduler.has(Group.Dismissed, caller) || this.#scheduler.hasOrphan(caller);
-  }
-
-  /** A call gets only so many tries, so a retried one is held alone: another's crash must not use them up. */
-  #mustWaitForHeld({ nested, queue }: Client): boolean {
-    // What is held may be a module that awaits a nested call of its own.
-    if (nested && this.isNesting) return false;
-    return this.#held[0].isRetried || (queue.segment.field(queue.number, Field.Flags) & CallFlag.Retried) !== 0;
+    return this.helper?.isNesting ? Reach.Nested : Reach.None;
   }
 
   #idleGroup(): number {
@@ -278,12 +265,23 @@ export class Runner implements Source, WorkSource, RunEvents {
       const client = clients[index];
       if ((!client.nested && reach !== Reach.All) || !client.queue.peek()) continue;
       // Read after the peek, so that a call made after pause() is never started.
-      if (!client.nested && this.#scheduler.paused) continue;
-      if (client.nested && this.#isDoomed(client.link.peer)) continue;
-      if (this.#held.length > 0 && !blocked && this.#mustWaitForHeld(client)) continue;
-      if (blocked && !this.helper.accepts(client, client.queue, client.link.peer === this.threadIndex)) continue;
+      if (client.nested ? this.#isDoomed(client.link.peer) : this.#scheduler.paused) continue;
+      if (blocked ? !this.helper?.accepts(client) : this.#held.length > 0 && this.#mustWaitForHeld(client)) continue;
       if (best === undefined || client.queue.priority > best.queue.priority) best = client;
     }
     return best;
+  }
+
+  /** A thread that is about to be ended keeps its nested calls: each that ran elsewhere would cost that thread too. */
+  #isDoomed(caller: number): boolean {
+    if (caller === this.threadIndex || this.#settings.threads === 1) return false;
+    return this.#scheduler.has(Group.Dismissed, caller) || this.#scheduler.hasOrphan(caller);
+  }
+
+  /** A call gets only so many tries, so a retried one is held alone: another call's crash must not use them up. */
+  #mustWaitForHeld({ nested, queue }: Client): boolean {
+    // The held call may be waiting for a module that awaits a nested call of its own.
+    if (nested && this.helper?.isNesting) return false;
+    return this.#held[0].isRetried || (queue.segment.field(queue.number, Field.Flags) & CallFlag.Retried) !== 0;
   }
 }

@@ -1,15 +1,24 @@
 import { openPort, type Port } from '../platform/index.js';
 import { Decoder, Encoder } from '../wire/index.js';
-import type { FrameType, LinkEnd } from '../wire/messages.js';
+import { channelOf, type FrameType, type LinkEnd } from '../wire/messages.js';
 import { getPump } from './pump.js';
-import { copyWords, createRing, FRAME_HEADER_BYTES, JUMP, padded, RingReader, RingWriter } from './ring.js';
+import {
+  copyWords,
+  createRing,
+  FRAME_HEADER_BYTES,
+  JUMP,
+  LENGTH_SHIFT,
+  padded,
+  RingReader,
+  RingWriter,
+} from './ring.js';
 
 export const FIRST_RING_BYTES = 1 << 16;
 const LARGEST_RING_BYTES = 1 << 20;
 /** A longer value travels through the port. */
 const LONGEST_FRAME_BYTES = 1 << 15;
 /** Added to a frame's type when a port message belongs to it. */
-const POSTED = 0x80;
+const POSTED = 0x100;
 
 interface Posted {
   items?: unknown[];
@@ -20,19 +29,18 @@ interface Posted {
 /** An encoder's contents. */
 export type Encoded = Pick<Encoder, 'bytes' | 'words' | 'length' | 'items' | 'transfers'>;
 
-export interface FrameHandler {
-  /** Must read `input` before it does anything that could receive again. */
-  onFrame(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void;
-}
+/** Must read `input` before it does anything that could receive again. */
+export type FrameListener = (type: FrameType, id: number, input: Decoder, items: unknown[] | undefined) => void;
 
 /** An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for room. */
 export abstract class Link {
-  /** The place of the thread at the other end. A link that was offered learns it late. */
+  /** The index of the thread at the other end. For a link made by a nested caller, it is set once one has been chosen. */
   peer: number;
   /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
   isBehind = false;
   /** Whether the memory of a large value goes by port, which saves a copy. */
   protected movesLarge = true;
+  readonly #listeners: (FrameListener | undefined)[] = [];
 
   constructor(peer: number) {
     this.peer = peer;
@@ -43,11 +51,17 @@ export abstract class Link {
   /** Sends things that only a port can carry. */
   abstract sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void;
   abstract sendEmpty(type: FrameType, id?: number): void;
+  /** Makes the other end poll, though no frame has been sent. */
   abstract wakePeer(): void;
-  /** Hands over the frames that have arrived, and says whether there were any. Re-entrant. */
-  abstract receive(handler: FrameHandler): boolean;
+  /** Hands the frames that have arrived to their listeners, and says whether there were any. Re-entrant. */
+  abstract receive(): boolean;
   abstract isPeerGone(): boolean;
   abstract close(): void;
+
+  /** Frames on a channel that nobody listens to are dropped. */
+  listen(channel: number, listener: FrameListener): void {
+    this.#listeners[channel] = listener;
+  }
 
   /** Throws a `SerializationError` if `value` cannot cross. */
   sendValue(type: FrameType, id: number, value: unknown, root = 'value'): void {
@@ -72,6 +86,10 @@ export abstract class Link {
 
   /** For a blocked thread: throws if news of this call is waiting for its event loop. */
   requireReachable(_id: number): void {}
+
+  protected dispatch(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void {
+    this.#listeners[channelOf(type)]?.(type, id, input, items);
+  }
 }
 
 /** A link in shared memory, where receiving needs no event loop. See README.md. */
@@ -117,8 +135,8 @@ export class RingLink extends Link {
     this.#pump.table.unpark(this.peer);
   }
 
-  receive(handler: FrameHandler): boolean {
-    return this.#reader.hasNews && this.#drain(handler);
+  receive(): boolean {
+    return this.#reader.hasNews && this.#drain();
   }
 
   isPeerGone(): boolean {
@@ -133,13 +151,13 @@ export class RingLink extends Link {
     return this.#writer.reserve(length) >= 0;
   }
 
-  #drain(handler: FrameHandler): boolean {
+  #drain(): boolean {
     let any = false;
     this.#reader.catchUp();
     for (let at: number; (at = this.#reader.peek()) >= 0; any = true) {
       const header = this.#reader.words[at];
       const id = this.#reader.words[at + 1];
-      const length = header >>> 8;
+      const length = header >>> LENGTH_SHIFT;
       let posted: Posted | undefined;
       if (header & POSTED) {
         posted = this.port.take()?.message as Posted | undefined;
@@ -157,7 +175,7 @@ export class RingLink extends Link {
       const start = at * 4 + FRAME_HEADER_BYTES;
       if (posted?.bytes) (input = new Decoder(posted.bytes.buffer)).seek(0, posted.bytes.length, posted.items);
       else input.seek(start, start + length, posted?.items);
-      handler.onFrame((header & (POSTED - 1)) as FrameType, id, input, posted?.items);
+      this.dispatch((header & (POSTED - 1)) as FrameType, id, input, posted?.items);
     }
     this.#reader.release();
     return any;

@@ -13,12 +13,12 @@ import { PieceLink } from './piece-link.js';
 import { getPump } from './pump.js';
 import { createRing } from './ring.js';
 
-/** The two ends of a new link between the threads in places `a` and `b`. */
+/** The two ends of a new link between the threads with indexes `a` and `b`. */
 export function createLink(a: number, b: number): [LinkEnd, LinkEnd] {
   return createEnds(a, b, a === b ? createLoop() : createChannel(), true);
 }
 
-/** The same, between this thread and one that it is about to start in `place`. */
+/** The same, between this thread and one that it is about to start. */
 export function createThreadLink(threadIndex: number): [LinkEnd, LinkEnd] {
   return createEnds(getPump().threadIndex, threadIndex, createThreadChannel(), canBlock);
 }
@@ -51,7 +51,7 @@ function createLoop(): Port[] {
   }));
 }
 
-/** A thread's link to itself, for the nested calls that it runs. It needs no shared memory, and so no bell. */
+/** A thread's link to itself, for the nested calls that it runs. It needs no shared memory, and no other thread is woken. */
 class LoopLink extends RingLink {
   override wakePeer(): void {
     getPump().wake();

@@ -2,7 +2,7 @@ import { readText, writeText } from '../platform/bytes.js';
 import { openPort, type Port } from '../platform/index.js';
 import { Decoder } from '../wire/index.js';
 import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
-import { Link, type Encoded, type FrameHandler } from './link.js';
+import { Link, type Encoded } from './link.js';
 import { getPump } from './pump.js';
 import { copyWords, padded } from './ring.js';
 
@@ -12,7 +12,7 @@ const KEPT_WORDS = 1 << 12;
 /** A short message goes as a string, which costs a browser half as much as a buffer. */
 const LONGEST_TEXT_WORDS = 128;
 const SLAB_BYTES = 1 << 14;
-/** A reader that chased a fast writer would never return. A dead one's last words are read to the end. */
+/** Bounds one poll, so that a fast writer cannot starve the event loop. Not applied once the writer has exited. */
 const MOST_MESSAGES_PER_POLL = 1024;
 
 /** Frames, alone or with the items of the last one. */
@@ -23,21 +23,12 @@ export class Batch extends Decoder {
   readonly words = new Int32Array(this.bytes.buffer);
 }
 
-/** Stands in for the shared queue at one end of a link, by watching the frames that pass. */
-export interface Tap {
-  /** Returns true for a frame that is for the tap alone. */
-  onReceive(type: FrameType, id: number, input: Batch): boolean;
-  /** Comes before the frame is written. */
-  onSend?(type: FrameType, id: number): void;
-}
-
 /** A link without shared memory: frames travel as messages, so in a browser they arrive only between turns. */
 export class MessageLink extends Link {
-  tap: Tap | undefined;
   /** The frames that have yet to be posted. */
   words = new Int32Array(KEPT_WORDS);
   #used = 0;
-  /** A function that closes its worker goes on running, but what it returns must not race the news of the end. */
+  /** A function that closes its worker goes on running, but its result must not follow the news of the thread's end. */
   #hasExited = false;
   readonly #port: Port;
   /** The message that is being read, and where its next frame is. */
@@ -45,7 +36,7 @@ export class MessageLink extends Link {
   #items: unknown[] | undefined;
   #at = 0;
   #end = 0;
-  /** Strings are unpacked one after another into this. It is never reused, as a letter may still point into it. */
+  /** Strings are unpacked one after another into this. It is never reused, as a pushed call may still point into it. */
   #slab: Batch | undefined;
   #slabUsed = 0;
   #bytes = new Uint8Array(this.words.buffer);
@@ -85,7 +76,6 @@ export class MessageLink extends Link {
 
   send(type: FrameType, id: number, encoder: Encoded): void {
     if (this.#hasExited) return;
-    this.tap?.onSend?.(type, id);
     const at = this.write(type, id, encoder.length);
     copyWords(encoder, this.words, at);
     // A call's outcome comes right after its timing.
@@ -93,7 +83,6 @@ export class MessageLink extends Link {
   }
 
   sendItems(type: FrameType, id: number, items?: unknown[], transfers?: object[]): void {
-    this.tap?.onSend?.(type, id);
     this.write(type, id);
     this.flush(items, transfers);
   }
@@ -106,10 +95,10 @@ export class MessageLink extends Link {
   /** A message wakes its receiver by itself. */
   wakePeer(): void {}
 
-  receive(handler: FrameHandler): boolean {
+  receive(): boolean {
     for (let messages = 0; messages < MOST_MESSAGES_PER_POLL || this.isPeerGone(); messages++) {
       if (this.#input === undefined && !this.#open()) return messages > 0;
-      while (this.#input !== undefined) this.#read(this.#input, handler);
+      while (this.#input !== undefined) this.#read(this.#input);
     }
     return true;
   }
@@ -149,8 +138,8 @@ export class MessageLink extends Link {
     return true;
   }
 
-  /** Moves past the frame first, as the handler may receive again. */
-  #read(input: Batch, handler: FrameHandler): void {
+  /** Moves past the frame first, as the listener may receive again. */
+  #read(input: Batch): void {
     const { words } = input;
     const at = this.#at;
     const start = (at + HEADER_WORDS) * 4;
@@ -161,7 +150,6 @@ export class MessageLink extends Link {
       this.#input = this.#items = undefined;
     }
     input.seek(start, start + length, items);
-    const type = words[at] as FrameType;
-    if (!this.tap?.onReceive(type, words[at + 1], input)) handler.onFrame(type, words[at + 1], input, items);
+    this.dispatch(words[at] as FrameType, words[at + 1], input, items);
   }
 }

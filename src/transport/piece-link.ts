@@ -1,17 +1,17 @@
 import { NotSupportedError } from '../errors.js';
 import { canBlock } from '../platform/index.js';
 import { Decoder } from '../wire/index.js';
-import { Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
-import { RingLink, type Encoded, type FrameHandler } from './link.js';
+import { Channel, channelOf, Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
+import { RingLink, type Encoded } from './link.js';
 import { padded, type Payload } from './ring.js';
 
 const PIECE_BYTES = 1 << 14;
-/** Kept free in the ring, for the empty piece that asks the reader to ring. */
+/** Kept free in the ring, for the empty piece that asks the reader to say when it has made room. */
 const SPARE_BYTES = 16;
 const NOTHING: Encoded = /* @__PURE__ */ (() => ({ length: 0, words: new Int32Array() }) as Encoded)();
 
 /** A frame that waits for its items, or for an earlier frame about the same thing. */
-interface Parked {
+interface Deferred {
   readonly type: FrameType;
   readonly id: number;
   readonly bytes: Uint8Array<ArrayBuffer>;
@@ -28,15 +28,13 @@ export class PieceLink extends RingLink {
   #next = 0;
   #hasAskedForRoom = false;
   readonly #isCutting: boolean;
-  /** A function that closes its worker goes on running, but what it returns must not race the news of the end. */
+  /** A function that closes its worker goes on running, but its result must not follow the news of the thread's end. */
   #hasExited = false;
 
-  #handler!: FrameHandler;
   #pieces: Uint8Array[] = [];
   #expectsItems = false;
   #owesWakeUp = false;
-  readonly #parked: Parked[] = [];
-  readonly #sorter: FrameHandler = { onFrame: (type, id, input) => this.#sort(type, id, input) };
+  readonly #deferred: Deferred[] = [];
 
   constructor(end: LinkEnd) {
     super(end);
@@ -72,20 +70,18 @@ export class PieceLink extends RingLink {
     this.send(type, id, NOTHING);
   }
 
-  override receive(handler: FrameHandler): boolean {
+  override receive(): boolean {
     let any = this.#backlog.length > 0 && this.#flush();
-    if (!canBlock) return super.receive(handler) || any;
-    this.#handler = handler;
-    any = super.receive(this.#sorter) || any;
+    any = super.receive() || any;
     if (this.#owesWakeUp) {
       this.#owesWakeUp = false;
       this.wakePeer();
     }
-    return (this.isBehind && this.#unpark()) || any;
+    return (this.isBehind && this.#deliverDeferred()) || any;
   }
 
   override requireReachable(id: number): void {
-    if (!this.#parked.some((frame) => frame.id === id && subjectOf(frame.type) === Frame.Live)) return;
+    if (!this.#deferred.some((frame) => frame.id === id && channelOf(frame.type) === Channel.Call)) return;
     throw new NotSupportedError(
       'A browser cannot hand a blocked thread a transferred buffer, shared memory or a host object. ' +
         'Await instead of blocking, or send plain data.',
@@ -110,52 +106,48 @@ export class PieceLink extends RingLink {
     return true;
   }
 
-  #sort(type: FrameType, id: number, input: Decoder): void {
+  /** Puts pieces together, and holds back a frame until its items have come. A page is sent whole frames. */
+  protected override dispatch(type: FrameType, id: number, input: Decoder, items: unknown[] | undefined): void {
+    if (!canBlock) return super.dispatch(type, id, input, items);
     if (type === Frame.Items) return void (this.#expectsItems = true);
     const hasItems = this.#expectsItems;
-    const mustWait = hasItems || (this.isBehind && this.#followsParked(type, id));
+    const mustWait = hasItems || (this.isBehind && this.#followsDeferred(type, id));
     if (type !== Frame.Piece && !mustWait && this.#pieces.length === 0) {
-      return this.#handler.onFrame(type, id, input, undefined);
+      return super.dispatch(type, id, input, undefined);
     }
     this.#pieces.push(input.bytes.slice(input.at, input.end));
     if (type === Frame.Piece) return void (this.#owesWakeUp = true);
     const frame = { type, id, bytes: join(this.#pieces.splice(0)), hasItems };
     this.#expectsItems = false;
     if (!mustWait) return this.#deliver(frame, undefined);
-    this.#parked.push(frame);
+    this.#deferred.push(frame);
     this.isBehind = true;
-    this.#unpark();
+    this.#deliverDeferred();
   }
 
-  #followsParked(type: FrameType, id: number): boolean {
+  #followsDeferred(type: FrameType, id: number): boolean {
     // A thread must not leave before it has heard of every call that it was given.
     if (type === Frame.Retire) return true;
-    return this.#parked.some((frame) => frame.id === id && subjectOf(frame.type) === subjectOf(type));
+    return this.#deferred.some((frame) => frame.id === id && channelOf(frame.type) === channelOf(type));
   }
 
-  #unpark(): boolean {
+  #deliverDeferred(): boolean {
     let any = false;
-    for (let frame: Parked | undefined; (frame = this.#parked[0]); any = true) {
+    for (let frame: Deferred | undefined; (frame = this.#deferred[0]); any = true) {
       const items = frame.hasItems ? (this.port.take()?.message as unknown[] | undefined) : undefined;
       if (frame.hasItems && items === undefined) break;
-      this.#parked.shift();
-      this.isBehind = this.#parked.length > 0;
+      this.#deferred.shift();
+      this.isBehind = this.#deferred.length > 0;
       this.#deliver(frame, items);
     }
     return any;
   }
 
-  #deliver({ type, id, bytes }: Parked, items: unknown[] | undefined): void {
+  #deliver({ type, id, bytes }: Deferred, items: unknown[] | undefined): void {
     const input = new Decoder(bytes.buffer);
     input.seek(0, bytes.length, items);
-    this.#handler.onFrame(type, id, input, items);
+    super.dispatch(type, id, input, items);
   }
-}
-
-/** What a frame's id names, by one frame that is about it: the queue, a share, a call or a thread. */
-function subjectOf(type: FrameType): FrameType {
-  if (type <= Frame.Unintern) return type === Frame.Segment ? type : Frame.Interned;
-  return type <= Frame.Timing ? Frame.Live : Frame.Connect;
 }
 
 function join(pieces: Uint8Array[]): Uint8Array<ArrayBuffer> {

@@ -4,6 +4,7 @@ import {
   BURST_MS,
   canBlock,
   hasSharedMemory,
+  isEventLoopIdle,
   keepAlive,
   nextTurn,
   now,
@@ -153,6 +154,16 @@ export class Pump {
     while (!isDone() && now() < deadline) this.#park(isDone, deadline - now());
     this.wake();
     return isDone();
+  }
+
+  /** For a timer to ask: whether the process would exit now, if it did not wait for these sources. */
+  isAllThatIsLeft(sources: readonly Source[]): boolean {
+    const isOther = (source: Source): boolean => !sources.includes(source) && source.isAwaiting();
+    if (!this.timers.isFromEventLoop || this.timers.keepAlive || this.#sources.some(isOther)) return false;
+    keepAlive(false);
+    const isIdle = isEventLoopIdle();
+    this.wake();
+    return isIdle;
   }
 
   #receive(): boolean {

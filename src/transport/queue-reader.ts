@@ -1,5 +1,5 @@
 import { Heap, type HeapNode } from './heap.js';
-import { Field, lapIn, Phase, phaseIn, type Segment } from './segment.js';
+import { Field, lapIn, Phase, phaseIn, type CallSlots, type Segment } from './segment.js';
 
 /** Call ids count up and wrap at this. */
 export const ID_LIMIT = 1 << 30;
@@ -46,12 +46,25 @@ function precedes(a: Ranked, b: Ranked): boolean {
   return a.priority === b.priority ? ((a.id - b.id) & (ID_LIMIT >> 1)) !== 0 : a.priority > b.priority;
 }
 
+/** Where a thread gets one caller's calls: from its queue in shared memory, or from the messages that it pushes. */
+export interface CallSource {
+  /** The call that `peek` found. */
+  readonly segment: CallSlots;
+  readonly number: number;
+  readonly priority: number;
+  /** Changes whenever a call has been claimed, by any thread. */
+  readonly position: number;
+  /** Finds the call that should start next, and says whether there is one. */
+  peek(): boolean;
+  /** Claims the call that `peek` found, unless another thread was quicker. */
+  claim(threadIndex: number): boolean;
+}
+
 /**
  * A thread's view of one caller's queue. Calls with a priority are sorted in a heap of the thread's own, so nothing
  * shared needs a lock; entries that other threads claimed are dropped as they surface.
  */
-export class QueueReader {
-  /** The call that `peek` found. */
+export class QueueReader implements CallSource {
   segment!: Segment;
   number = 0;
   priority = 0;
@@ -59,7 +72,6 @@ export class QueueReader {
   readonly #ranked = new Cursor();
   readonly #heap = new Heap<Ranked>(precedes);
 
-  /** Changes whenever `peek` passes a call, whoever claimed it. */
   get position(): number {
     return this.#plain.number + this.#ranked.number;
   }
@@ -68,9 +80,8 @@ export class QueueReader {
     (segment.ranked ? this.#ranked : this.#plain).add(segment);
   }
 
-  /** Finds the call that should start next, and says whether there is one. */
   peek(): boolean {
-    // In this order: an urgent call made before the plain one that was seen is then seen too.
+    // Plain calls are read first, so that an urgent call made before the plain one that is found cannot be missed.
     const hasPlain = this.#plain.seek();
     const best = this.#ranked.segment === undefined ? undefined : this.#bestRanked();
     if (best !== undefined && (best.priority >= 0 || !hasPlain)) return this.#found(best, best.priority);
@@ -78,7 +89,6 @@ export class QueueReader {
     return false;
   }
 
-  /** Claims the call that `peek` found, unless another thread was quicker. */
   claim(threadIndex: number): boolean {
     const { segment, number } = this;
     if (!segment.transitionToClaimed(number, threadIndex)) return false;

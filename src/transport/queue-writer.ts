@@ -1,5 +1,6 @@
 import { copyWords, padded, type Payload } from './ring.js';
-import { CallFlag, Field, LAST_LAP, Phase, phaseIn, threadIndexIn, Segment, INTERNED_SHIFT } from './segment.js';
+import { SegmentAllocator, type QueueEntry } from './segment-allocator.js';
+import { Field, INTERNED_SHIFT, Phase, phaseIn, threadIndexIn, type Segment } from './segment.js';
 
 const FIRST_SLOT_BITS = 10;
 const MOST_SLOT_BITS = 16;
@@ -7,90 +8,14 @@ const FIRST_DATA_BYTES = 1 << 16;
 /** Unless one call needs more. */
 const MOST_DATA_BYTES = 1 << 26;
 
-/** The queue's record of a call, kept in the caller's own object. */
-export interface QueueEntry {
-  readonly id: number;
-  readonly priority: number;
-  /** Where its slot is, until the slot is reused. */
-  allocator: SegmentAllocator | undefined;
-  number: number;
-  /** The slot's last state, once it has been reused. */
-  finalState: number;
-}
-
-/** A segment, with what only its caller knows: which slots and bytes are in use. */
-export class SegmentAllocator {
-  readonly segment: Segment;
-  readonly entries: (QueueEntry | undefined)[];
-  readonly dataBytes: number;
-  /** How many tickets point here. */
-  held = 0;
-  /** Calls below `reclaimed` have given up their slots; `next` is the number the next call gets. */
-  reclaimed = 0;
-  next = 0;
-  /** The bytes of all its calls so far. */
-  allocated = 0;
-  readonly #dataStart: number;
-  #freeStart: number;
-  #freeEnd: number;
-
-  constructor(slotBits: number, dataBytes: number, ranked: boolean) {
-    this.segment = Segment.create(slotBits, dataBytes, ranked);
-    this.entries = new Array<QueueEntry | undefined>(this.segment.slots).fill(undefined);
-    this.dataBytes = dataBytes;
-    this.#freeStart = this.#dataStart = this.segment.dataStart;
-    this.#freeEnd = this.#dataStart + dataBytes;
-  }
-
-  /** Finds `size` bytes for call `next`, and returns where they start, or -1 if it does not fit. */
-  allocate(size: number): number {
-    const { slots } = this.segment;
-    if (this.next - this.reclaimed === slots || this.#freeStart + size > this.#freeEnd) {
-      this.#reclaim(size);
-      // Retiring the segment before its laps run out means that no number here ever wraps.
-      if (this.segment.lapOf(this.next + slots) > LAST_LAP || this.next >= 2 ** 29) return -1;
-      if (this.next - this.reclaimed === slots || this.#freeStart + size > this.#freeEnd) return -1;
-    }
-    this.#freeStart += size;
-    this.allocated += size;
-    return this.#freeStart - size;
-  }
-
-  drop(entry: QueueEntry): void {
-    this.entries[entry.number & (this.segment.slots - 1)] = undefined;
-    entry.allocator = undefined;
-    this.held--;
-  }
-
-  /** Frees, oldest first, the slots whose bytes no thread will read again. A running call pins nothing. */
-  #reclaim(size: number): void {
-    const { segment } = this;
-    for (; this.reclaimed < this.next; this.reclaimed++) {
-      const entry = this.entries[this.reclaimed & (segment.slots - 1)];
-      if (entry === undefined) continue;
-      const state = segment.state(this.reclaimed);
-      if (phaseIn(state) !== Phase.Started) break;
-      entry.finalState = state;
-      this.drop(entry);
-    }
-    const dataEnd = this.#dataStart + this.dataBytes;
-    if (this.reclaimed === this.next) {
-      this.#freeStart = this.#dataStart;
-      this.#freeEnd = dataEnd;
-      return;
-    }
-    const oldest = segment.field(this.reclaimed, Field.Start);
-    if (oldest < this.#freeStart && this.#freeStart + size > dataEnd) this.#freeStart = this.#dataStart;
-    this.#freeEnd = oldest < this.#freeStart ? dataEnd : oldest;
-  }
-}
-
 /** A caller's side of its queue. When a segment is full it opens another, so every call is in shared memory at once. */
-export class QueueWriter {
+export class QueueWriter<Entry extends QueueEntry> {
   /** Oldest first. A thread that links later needs all of them. */
   #allocators: SegmentAllocator[] = [];
   #plain: SegmentAllocator | undefined;
   #ranked: SegmentAllocator | undefined;
+  /** Running calls whose slots have been reused, in no order. */
+  readonly #slotless: Entry[] = [];
   readonly #announce: (segment: Segment) => void;
 
   /** `announce` must tell every linked thread of a new segment. */
@@ -109,14 +34,31 @@ export class QueueWriter {
     );
   }
 
-  /** `claimant` is the place of a thread that gets the call directly, or 0. */
+  /** The calls that threads have claimed. Each slot names its thread, so this holds whatever the order of the claims. */
+  claimed(): Entry[] {
+    const entries = [...this.#slotless];
+    for (const allocator of this.#allocators) {
+      for (const entry of allocator.before(allocator.segment.claimLimit)) {
+        if (holderOf(entry) !== 0) entries.push(entry as Entry);
+      }
+    }
+    return entries;
+  }
+
+  /** A call that no thread has claimed, from the oldest segment that has one. */
+  firstQueued(): Entry | undefined {
+    for (const allocator of this.#allocators) {
+      for (const entry of allocator.before(Infinity)) if (phaseOf(entry) === Phase.Queued) return entry as Entry;
+    }
+    return undefined;
+  }
+
   push(
     entry: QueueEntry,
     target: number,
     flags: number,
     payload: Payload,
     internedIds: readonly number[] | undefined,
-    claimant: number,
     ranked = entry.priority !== 0,
   ): void {
     const idsAt = padded(payload.length);
@@ -141,25 +83,25 @@ export class QueueWriter {
     allocator.held++;
     entry.allocator = allocator;
     entry.number = number;
-    segment.publish(number, claimant);
+    segment.publish(number);
   }
 
-  /** Queues again a call that was revoked from a dead thread. It keeps its turn: ranked calls go by id. */
-  requeue(entry: QueueEntry): void {
+  /** Queues again a call that was taken back. It goes ahead of plain calls, and by id among those queued again. */
+  requeue(entry: QueueEntry, moreFlags: number): void {
     const { segment } = entry.allocator as SegmentAllocator;
     const field = (index: number): number => segment.field(entry.number, index);
     const [target, flags, start, length] = [Field.Target, Field.Flags, Field.Start, Field.Length].map(field);
     const words = segment.words.slice(start >> 2, (start + padded(length)) >> 2);
     const internedIds = [...segment.internedIds(entry.number)];
     this.release(entry);
-    const retried = (flags & ((1 << INTERNED_SHIFT) - 1)) | CallFlag.Retried;
-    this.push(entry, target, retried, { words, length }, internedIds, 0, true);
+    const allFlags = (flags & ((1 << INTERNED_SHIFT) - 1)) | moreFlags;
+    this.push(entry, target, allFlags, { words, length }, internedIds, true);
   }
 
   /** No thread will look at the call's slot again. */
   release(entry: QueueEntry): void {
     const { allocator } = entry;
-    if (allocator === undefined) return;
+    if (allocator === undefined) return entry.finalState === 0 ? undefined : this.#removeSlotless(entry);
     allocator.drop(entry);
     if (allocator.held === 0 && allocator !== this.#plain && allocator !== this.#ranked) this.#prune();
   }
@@ -174,19 +116,24 @@ export class QueueWriter {
     let slotBits = FIRST_SLOT_BITS;
     let dataBytes = FIRST_DATA_BYTES;
     if (full !== undefined) {
-      // By what is waiting, not by the old size: one starved call can pin a segment that is nearly empty.
+      // Sized by the calls that wait, not by the old size: one low-priority call can keep a nearly empty segment from reuse.
       slotBits = Math.min(Math.max(slotBits, Math.ceil(Math.log2(full.held * 4))), MOST_SLOT_BITS);
       const outOfSlots = full.next - full.reclaimed === full.segment.slots;
       dataBytes = outOfSlots ? 2 * Math.ceil(full.allocated / full.next) * 2 ** slotBits : 4 * full.dataBytes;
     }
     dataBytes = Math.max(Math.min(Math.max(dataBytes, size * 4), MOST_DATA_BYTES), size, FIRST_DATA_BYTES);
-    const allocator = new SegmentAllocator(slotBits, padded(dataBytes), ranked);
+    const allocator = new SegmentAllocator(slotBits, padded(dataBytes), ranked, this.#slotless);
     if (ranked) this.#ranked = allocator;
     else this.#plain = allocator;
     this.#allocators.push(allocator);
     this.#prune();
     this.#announce(allocator.segment);
     return allocator;
+  }
+
+  #removeSlotless(entry: QueueEntry): void {
+    const last = this.#slotless.pop() as Entry;
+    if (last !== entry) this.#slotless[(last.number = entry.number)] = last;
   }
 
   #prune(): void {
@@ -204,7 +151,7 @@ export function phaseOf(entry: QueueEntry): number {
   return phaseIn(stateOf(entry));
 }
 
-/** The place of the thread that has the call, or 0. */
+/** The index of the thread that has the call, or 0. */
 export function holderOf(entry: QueueEntry): number {
   return threadIndexIn(stateOf(entry));
 }

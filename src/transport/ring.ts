@@ -7,6 +7,8 @@ const READ = 16;
 const HEADER_BYTES = 128;
 
 export const FRAME_HEADER_BYTES = 8;
+/** A frame's first word has its type in the low bits, and its length above them. */
+export const LENGTH_SHIFT = 9;
 /** Frame types of the ring's own: go on at the start of this ring; go on in the ring that the port brings. */
 export const WRAP = 0;
 export const JUMP = 1;
@@ -83,7 +85,7 @@ export class RingWriter extends Ring {
   /** One store shows the reader the whole frame; a writer that dies before it has written nothing. */
   publish(kind: number, id: number, length: number): void {
     const at = this.wordAt(this.#written);
-    this.words[at] = kind | (length << 8);
+    this.words[at] = kind | (length << LENGTH_SHIFT);
     this.words[at + 1] = id;
     this.#written = (this.#written + FRAME_HEADER_BYTES + padded(length)) | 0;
     atomics.store(this.words, WRITTEN, this.#written);
@@ -99,7 +101,7 @@ export class RingReader extends Ring {
     return this.#read !== atomics.load(this.words, WRITTEN);
   }
 
-  /** Takes in what has been published by now. A reader that chased a fast writer would never return. */
+  /** Sets how far `peek` reads. Later frames wait for the next poll, so that a fast writer cannot starve the event loop. */
   catchUp(): void {
     this.#written = atomics.load(this.words, WRITTEN);
   }

@@ -1,5 +1,5 @@
 import { perThread } from '../platform/index.js';
-import { Frame } from '../wire/messages.js';
+import { Channel, Frame } from '../wire/messages.js';
 import type { Link } from './link.js';
 import { getPump } from './pump.js';
 
@@ -13,12 +13,13 @@ interface RoutingTable {
 }
 
 export function routingTable(): RoutingTable {
-  return perThread<RoutingTable>('mail', () => ({ children: new Map(), readers: new Map() }));
+  return perThread<RoutingTable>('routing', () => ({ children: new Map(), readers: new Map() }));
 }
 
 /**
- * Sends a letter to any thread on the board, by way of the threads that started the two. Letters between two threads
- * keep their order, and one to a thread that has ended is dropped. It is for rare messages, such as asking for a link.
+ * Sends a message to any thread in the thread table, by way of the threads that started the two. Messages between two
+ * threads keep their order, and one to a thread that has ended is dropped. It is slow, so it is for rare messages,
+ * such as asking for a link.
  */
 export function sendRouted(to: number, topic: string, message: unknown, transfers: object[] = []): void {
   const { table, identity } = getPump();
@@ -31,7 +32,7 @@ export function sendRouted(to: number, topic: string, message: unknown, transfer
   else for (const port of transfers) (port as { close?(): void }).close?.();
 }
 
-/** Takes the items of a `Mail` frame. */
-export function forwardRouted(items: unknown[] | undefined): void {
-  sendRouted(...(items as Parameters<typeof sendRouted>));
+/** Reads or passes on the routed messages that arrive on `link`. */
+export function forwardRouted(link: Link): void {
+  link.listen(Channel.Routed, (_type, _id, _input, items) => sendRouted(...(items as Parameters<typeof sendRouted>)));
 }

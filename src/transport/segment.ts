@@ -14,24 +14,44 @@ export const Phase = {
   Started: 4,
 } as const;
 
-export const CallFlag = { HasContext: 1, Timed: 2, Retried: 4, HasMoved: 8 } as const;
+export const CallFlag = {
+  HasContext: 1,
+  /** The thread reports when it started and ended. */
+  Timed: 2,
+  /** It was queued again after another thread had it. */
+  Retried: 4,
+  /** Pushed by message, for a target so quick that the thread does not report its start. */
+  Quick: 8,
+  /** Pushed by message, to wait behind other quick calls. */
+  Ahead: 16,
+  /** Pushed by message, to start even if the thread has no free slot. */
+  Assigned: 32,
+  /** It moves buffers or ports. This is the highest flag, so `flags < HasMoved` means that the call has no items. */
+  HasMoved: 64,
+} as const;
 
 // The header's words.
 const SLOT_BITS = 0;
 const RANKED = 1;
 const HINT = 16;
+const CLAIM_LIMIT = 17;
 const HEADER_WORDS = 32;
+/** How far a thread raises the claim limit at a time. */
+const CLAIM_STRIDE = 64;
 
 /** A slot's words. All but `State` are written before the call is published and never after. */
 export const Field = { State: 0, Id: 1, Target: 2, Start: 3, Length: 4, Flags: 5, Priority: 6 } as const;
 const SLOT_WORDS = 8;
-/** `Flags` holds, above the flags, how many share ids follow the call's bytes. */
-export const INTERNED_SHIFT = 4;
+/** `Flags` holds, above the flags, how many ids of interned values follow the call's bytes. */
+export const INTERNED_SHIFT = 7;
 
-// A state word is: lap, place, phase. Laps count from 1, so that zeroed memory is lap 0: no call yet.
+// A state word is: lap, thread index, phase. Laps count from 1, so that zeroed memory is lap 0: no call yet.
 const PHASE_BITS = 3;
 const LAP_SHIFT = 13;
 export const LAST_LAP = (1 << 17) - 1;
+
+/** Where a thread reads a call that it has claimed: a segment, or the message that the call was pushed in. */
+export type CallSlots = Pick<Segment, 'field' | 'open' | 'internedIds' | 'transitionToStarted'>;
 
 /**
  * A ring of call slots and the bytes they point to, in one SharedArrayBuffer. One caller fills it, and any thread
@@ -46,6 +66,8 @@ export class Segment {
   readonly #floats: Float64Array<SharedArrayBuffer>;
   readonly #slotBits: number;
   #decoder: Decoder | undefined;
+  /** What this thread last knew `claimLimit` to be. */
+  #knownLimit = 0;
 
   constructor(buffer: SharedArrayBuffer) {
     this.buffer = buffer;
@@ -95,16 +117,13 @@ export class Segment {
     return this.state(number) === this.#stateOf(number, Phase.Queued, 0);
   }
 
-  /** One store shows threads the whole call. With a `place`, it is born claimed by that thread. */
-  publish(number: number, threadIndex: number): void {
-    atomics.store(
-      this.words,
-      this.slotAt(number),
-      this.#stateOf(number, threadIndex ? Phase.Claimed : Phase.Queued, threadIndex),
-    );
+  /** One store shows threads the whole call. */
+  publish(number: number): void {
+    atomics.store(this.words, this.slotAt(number), this.#stateOf(number, Phase.Queued, 0));
   }
 
   transitionToClaimed(number: number, threadIndex: number): boolean {
+    if (number >= this.#knownLimit) this.#raiseClaimLimit(number);
     return this.#transition(number, Phase.Queued, 0, Phase.Claimed, threadIndex);
   }
 
@@ -129,6 +148,11 @@ export class Segment {
     atomics.store(this.words, HINT, number);
   }
 
+  /** No call from this number on has been claimed, so a search for claimed calls can stop here. */
+  get claimLimit(): number {
+    return atomics.load(this.words, CLAIM_LIMIT);
+  }
+
   /** The bytes of a call that this thread has claimed. */
   open(number: number, items: unknown[] | undefined): Decoder {
     const at = this.slotAt(number);
@@ -138,10 +162,16 @@ export class Segment {
     return decoder;
   }
 
-  /** The ids of the shares that stand for a claimed call's items. */
+  /** The ids of the interned values that stand for a claimed call's items. */
   internedIds(number: number): Int32Array<SharedArrayBuffer> {
     const first = ((this.field(number, Field.Start) + this.field(number, Field.Length) + 7) >> 3) * 2;
     return this.words.subarray(first, first + (this.field(number, Field.Flags) >> INTERNED_SHIFT));
+  }
+
+  #raiseClaimLimit(number: number): void {
+    while ((this.#knownLimit = this.claimLimit) <= number) {
+      atomics.compareExchange(this.words, CLAIM_LIMIT, this.#knownLimit, number + CLAIM_STRIDE);
+    }
   }
 
   #stateOf(number: number, phase: number, threadIndex: number): number {

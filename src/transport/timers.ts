@@ -9,6 +9,8 @@ export interface Timer extends HeapNode {
 
 /** Timers that also fire while their thread is blocked or polling, which the platform's do not. */
 export class Timers {
+  /** Whether the timer that is firing was called by the event loop, and not by code that blocks or polls. */
+  isFromEventLoop = false;
   readonly #heap = new Heap<Timer>((a, b) => a.due < b.due);
   readonly #onChange: () => void;
   #keepingAlive = 0;
@@ -65,7 +67,9 @@ export class Timers {
 
   readonly #onNative = (): void => {
     this.#nativeDue = Infinity;
+    this.isFromEventLoop = true;
     this.fireDue();
+    this.isFromEventLoop = false;
     this.#armNative();
   };
 }

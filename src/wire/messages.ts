@@ -1,104 +1,127 @@
-/** What a link carries. A frame has one of these types, an id, and a value or a list of items. */
+/** Each frame belongs to one channel, and each end of a link has one listener for each channel that it uses. */
+export const Channel = { Link: 0, Delivery: 1, Interned: 2, Call: 3, Thread: 4, Nested: 5, Routed: 6 } as const;
+
+/** What a link carries: a type, an id, and a value or a list of items. A type divided by 32 is its channel. */
 export const Frame = {
-  // Caller to thread.
-  /** New queue segments, oldest first. Items: their buffers. */
-  Segment: 2,
-  /** Something queued calls refer to by this id: a target, or a value only a port can carry. */
-  Interned: 3,
-  Unintern: 4,
-  /** What the call moves to its thread, or back from one that exits before starting it. Items: the moved things. */
-  Moved: 5,
-  /** The caller claimed this call on the thread's behalf. Items: its segment's buffer, its number, any parcel. */
-  Assign: 6,
-  /** The caller gave up on the call. Value: the reason. */
-  Cancel: 7,
-  /** A `Live` frame for a call that has not started, sent to every thread because any may claim it. */
-  Ahead: 8,
-  /** The call has ended: drop what was sent ahead for it. */
-  Forget: 9,
-
-  // Either way.
-  /** For one of the call's live arguments. */
-  Live: 10,
-  /** Between a thread and its owner, for some thread to read. Items: the arguments of `mail`. */
-  Routed: 41,
-
-  // Thread to caller.
-  Result: 11,
-  Error: 12,
-  /** The function gave in to a signal. Value: what it threw. */
-  Canceled: 13,
-  /** The function threw the reason of one of its signals. Value: which live argument that is. */
-  CanceledBy: 14,
-  /** The function returned a generator. The call ends when that does. */
-  Stream: 15,
-  /** The thread has claimed the call and needs its parcel. */
-  Fetch: 16,
-  /** Value: when the call started and ended. */
-  Timing: 17,
-  /** The call waits behind others on the thread, so it is not to blame if the thread dies. */
-  Parked: 40,
-
-  // Owner to thread.
-  /** Finish what you have, tear down and exit. */
-  Retire: 18,
-  /** Answered with the same frame, from the event loop. */
-  Probe: 19,
-  /** A link to the thread whose place is the id. Items: the end, and whether this side is the caller. */
-  Connect: 20,
-  /** That thread runs nothing more. Value: the error for its calls. */
-  Ending: 21,
-  /** The same, once it has really ended. */
-  Gone: 22,
-
-  // Thread to owner.
-  Ready: 23,
-  /** `setup` or `teardown` threw. Value: the error. */
-  HookFailed: 24,
-  /** The id is 1 for stdout and 2 for stderr. */
-  Output: 25,
-  Idle: 26,
-  /** It has reached `recycleAfter`. */
-  Spent: 27,
-  /** It has finished its calls and is tearing down. */
-  Leaving: 28,
-  /** From its exit hook. Value: the error that is ending the thread. */
-  Uncaught: 29,
-  /** From its exit hook. The id is the exit code. */
-  Exiting: 30,
-  /** It makes nested calls, and needs links to the other threads. */
-  Join: 31,
-  /** A nested call found no free thread. */
-  Grow: 32,
-  /** The thread whose place is the id still runs a nested call that was canceled `grace` ago. */
-  Overdue: 33,
-  /** To a thread: leave without waiting for canceled calls. */
-  Dismiss: 50,
-  /** To the owner: a link for nested calls, to give to a thread that lacks one. Items: the thread's end. */
-  Offer: 34,
-  /** The answer: the id is the place of the thread that got it, or 0. */
-  Placed: 35,
-
-  // Within a `PieceLink`.
+  // Channel.Link: these never leave the link. 0 and 1 are the ring's own.
   /** The next frame has items, which come by port. */
-  Items: 51,
-  /** The start of the next frame's bytes. The reader rings once it has made room. */
-  Piece: 52,
+  Items: 2,
+  /** The start of the next frame's bytes. The reader wakes the writer once it has made room. */
+  Piece: 3,
 
-  // Between a courier and an inbox, where there is no shared memory.
-  /** A call, for this thread. */
-  CallMessage: 53,
-  Started: 54,
+  // Channel.Delivery, with shared memory.
+  /** To a thread: new queue segments, oldest first. Items: their buffers. */
+  Segment: 32,
+  // Channel.Delivery, by message. The id is a call's.
+  /** To a thread: a call for it to run. */
+  Push: 33,
+  Started: 34,
   /** The call has started and awaits something, and the thread has room for another. */
-  Yielded: 55,
+  Yielded: 35,
   /** The thread will not start the call. */
-  Returned: 56,
-  /** Calls to the target with this id may be sent ahead; or no longer. */
-  Quick: 57,
-  Slow: 58,
+  Returned: 36,
+  /** Calls to this call's target may be sent ahead; or no longer. */
+  Quick: 37,
+  Slow: 38,
+  /** From the thread's exit hook: it has now reported every call that it started. */
+  AllReported: 39,
+
+  // Channel.Interned, to a thread.
+  /** Something that queued calls name by this id: a target, or a value that only a port can carry. */
+  Intern: 64,
+  Unintern: 65,
+
+  // Channel.Call, to a thread. The id is the call's.
+  /** The caller has claimed the call on the thread's behalf. Items: its segment's buffer and its number. */
+  Assign: 96,
+  /** The caller has given up on the call. Value: the reason. */
+  Cancel: 97,
+  /** A `Live` frame for a call that has not started, sent to every thread because any may claim it. */
+  Ahead: 98,
+  /** The call has ended: drop what was sent for it before it started. */
+  Forget: 99,
+  // Channel.Call, either way.
+  /** Items: what the call moves to its thread, or back from one that exits before starting it. */
+  Moved: 100,
+  /** For one of the call's live arguments. */
+  Live: 101,
+  // Channel.Call, to the caller.
+  Result: 102,
+  Error: 103,
+  /** The function gave in to a signal. Value: what it threw. */
+  Canceled: 104,
+  /** The function threw the reason of one of its signals. Value: which live argument that is. */
+  CanceledBy: 105,
+  /** The function returned a generator. The call ends when that does. */
+  Stream: 106,
+  /** The thread has claimed the call and needs what it moves. */
+  Fetch: 107,
+  /** Value: when the call started and ended. */
+  Timing: 108,
+  /** The call waits behind others on the thread, so it is not to blame if the thread dies. */
+  Parked: 109,
+
+  // Channel.Thread, from the owner.
+  /** Take no more calls, finish those you have, tear down and exit. */
+  Retire: 128,
+  /** Comes before `Retire` if the thread is not to wait for canceled calls. */
+  Dismiss: 129,
+  /** Answered with the same frame, from the thread's event loop. */
+  Probe: 130,
+  /** Run the calls of the thread whose index is the id. Items: the link's end. */
+  Serve: 131,
+  /** That thread has ended. Value: the reason to cancel its calls with. */
+  CallerGone: 132,
+  // Channel.Thread, to the owner.
+  Ready: 133,
+  /** `setup` or `teardown` threw. Value: the error. */
+  HookFailed: 134,
+  /** The id is 1 for stdout and 2 for stderr. */
+  Output: 135,
+  /** Value: the text of a process warning. */
+  Warning: 136,
+  /** It has had no call for `idleTimeout`. */
+  Idle: 137,
+  /** It has reached `recycleAfter`, and takes no more calls. */
+  Spent: 138,
+  /** It is retiring, and only open generators keep it. */
+  Draining: 139,
+  /** It has finished its calls and is running `teardown`. */
+  TearingDown: 140,
+  /** From its exit hook. Value: the error that is ending the thread. */
+  Uncaught: 141,
+  /** From its exit hook. The id is the exit code. */
+  Exiting: 142,
+
+  // Channel.Nested, to the owner.
+  /** The thread makes nested calls, and needs links to the other threads. */
+  Join: 160,
+  /** A link for nested calls, to give to a thread that lacks one. Items: that thread's end. */
+  Offer: 161,
+  /** A nested call found no free thread. */
+  Grow: 162,
+  /** The thread whose index is the id still runs a nested call that was canceled `grace` ago. */
+  Overdue: 163,
+  // Channel.Nested, from the owner. The id is another thread's index.
+  /** The answer to the oldest `Offer`: that thread got the link, or with 0 none did. */
+  Placed: 164,
+  /** Items: the caller's end of a link to that thread. */
+  Connect: 165,
+  /** That thread runs nothing more. Value: the error for its calls. */
+  Ending: 166,
+  /** The same, once it has really ended. */
+  Gone: 167,
+
+  // Channel.Routed.
+  /** Between a thread and its owner, on the way to some other thread. Items: the arguments of `sendRouted`. */
+  Routed: 192,
 } as const;
 
 export type FrameType = (typeof Frame)[keyof typeof Frame];
+
+export function channelOf(type: FrameType): number {
+  return type >> 5;
+}
 
 /** Whether the frame is the last that a thread sends about a call. */
 export function isOutcome(type: FrameType): boolean {
@@ -137,7 +160,7 @@ export interface LinkEnd {
   readonly port: object;
   readonly inbound: SharedArrayBuffer;
   readonly outbound: SharedArrayBuffer;
-  /** The place of the thread at the other end. */
+  /** The index of the thread at the other end. */
   readonly peer: number;
   /** False if that is a page's main thread. */
   readonly canPeerBlock: boolean;

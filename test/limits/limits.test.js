@@ -59,22 +59,32 @@ test('all pools together get 1,022 threads, and a place is free again when its t
 });
 
 test('finding the calls that threads have does not walk the queue', async () => {
-  const { CallTable } = await tsImport('../../src/pool/call-table.ts', import.meta.url);
-  const table = new CallTable();
-  const add = (call) => (table.add(call), call);
-  const old = add({ isInLine: false });
-  for (let count = 0; count < 100_000; count++) table.delete(add({}));
-  const [first, ...rest] = range(10_000).map(() => add({ isInLine: true }));
+  const { QueueWriter } = await tsImport('../../src/transport/queue-writer.ts', import.meta.url);
+  const queue = new QueueWriter(() => {});
   let looks = 0;
-  const front = () => table.front((call) => (looks++, call.isInLine));
+  const add = (id, priority = 0) => {
+    let allocator;
+    const entry = { id, priority, number: 0, finalState: 0 };
+    Object.defineProperty(entry, 'allocator', { get: () => (looks++, allocator), set: (to) => void (allocator = to) });
+    queue.push(entry, 1, 0, { words: new Int32Array(2), length: 8 });
+    return entry;
+  };
+  const claim = ({ allocator, number }) => assert.ok(allocator.segment.transitionToClaimed(number, 7));
+  const claimedIds = () => new Set(queue.claimed().map(({ id }) => id));
 
-  assert.deepEqual(front(), [old]);
-  first.isInLine = false;
-  table.promote(rest[5000]);
-  assert.deepEqual(new Set(front()), new Set([old, first, rest[5000]]));
-  table.delete(old);
-  assert.equal(front().length, 2);
-  assert.ok(looks < 10, `${looks} looks`);
+  const old = add(0);
+  claim(old);
+  old.allocator.segment.transitionToStarted(old.number, 7);
+  for (let id = 1; id < 100_000; id++) queue.release(add(id));
+  const [first, ...rest] = range(10_000).map((n) => add(100_000 + n));
+  const urgent = add(200_000, 1);
+  assert.deepEqual(claimedIds(), new Set([0]));
+  for (const entry of [first, rest[20], urgent]) claim(entry);
+  looks = 0;
+  assert.deepEqual(claimedIds(), new Set([0, first.id, rest[20].id, urgent.id]));
+  assert.ok(looks < 500, `${looks} looks`);
+  queue.release(old);
+  assert.equal(claimedIds().size, 3);
 });
 
 test('any number of reads may wait on one generator, and are answered in order', async (t) => {

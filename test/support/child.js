@@ -15,6 +15,6 @@ export function runNode(args, options = {}) {
 }
 
 /** Runs the source of an ES module in a process of its own. */
-export function runScript(source, flags = []) {
-  return runNode([...flags, '--input-type=module', '--eval', source]);
+export function runScript(source, flags = [], env = {}) {
+  return runNode([...flags, '--input-type=module', '--eval', source], { env });
 }

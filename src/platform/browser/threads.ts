@@ -113,3 +113,12 @@ export function beforeExit(_flush: () => void): void {}
 export function diagnosticChannel(_name: string): DiagnosticChannel {
   return { hasSubscribers: false, publish() {} };
 }
+
+export function emitWarning(message: string): void {
+  console.warn(`offthread: ${message}`);
+}
+
+/** A page can always get another event. */
+export function isEventLoopIdle(): boolean {
+  return false;
+}

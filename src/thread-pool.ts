@@ -1,18 +1,19 @@
-import { InvalidOperationError, SerializationError } from '../errors.js';
-import { show } from '../options.js';
-import { hasSharedMemory, perThread } from '../platform/index.js';
-import { nameModule, type ModuleImport } from '../target/name-module.js';
-import { settledTask } from '../task/task.js';
-import { threadContextSlot } from '../transport/thread-context.js';
-import { holderOf } from '../transport/queue-writer.js';
-import { bindModule, checkCallOptions, isBound, type Invoke } from './bind.js';
-import { PushDelivery } from './push-delivery.js';
-import { Dispatcher } from './dispatcher.js';
-import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './executor.js';
-import type { PoolStats } from './metrics.js';
-import { NestedDispatcher } from './nested-dispatcher.js';
-import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOptions } from './options.js';
-import { OwnerDispatcher } from './owner-dispatcher.js';
+import { InvalidOperationError, SerializationError } from './errors.js';
+import { LinkBroker } from './nested/link-broker.js';
+import { NestedCaller } from './nested/nested-caller.js';
+import { show } from './options.js';
+import { perThread } from './platform/index.js';
+import { nameModule, type ModuleImport } from './target/name-module.js';
+import { settledTask } from './task/task.js';
+import { threadContextSlot } from './transport/thread-context.js';
+import { holderOf } from './transport/queue-writer.js';
+import { bindModule, checkCallOptions, isBound, type Invoke } from './pool/bind.js';
+import { Caller } from './pool/caller.js';
+import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './pool/executor.js';
+import type { PoolStats } from './pool/metrics.js';
+import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOptions } from './pool/options.js';
+import { PoolOwner } from './pool/pool-owner.js';
+import type { PoolThread } from './thread/pool-thread.js';
 
 const NO_SOURCE = 'A built-in or bound function has no source to send. Wrap it in an arrow function, or use bind.';
 
@@ -25,13 +26,21 @@ const NO_SOURCE = 'A built-in or bound function has no source to send. Wrap it i
  * console.log(await primes.nthPrime(1_000_000));
  */
 export class ThreadPool implements Executor {
-  readonly #dispatcher: Dispatcher;
+  readonly #caller: Caller;
+  /** Absent on one of the pool's own threads. */
+  readonly #owner: PoolOwner | undefined;
   readonly #inline = new WeakMap<object, Invoke<CallOptions>>();
 
   constructor(options: ThreadPoolOptions = {}) {
-    const Owner = hasSharedMemory ? OwnerDispatcher : PushDelivery;
-    // `current` passes a dispatcher, to make a handle on the pool that runs this thread.
-    this.#dispatcher = options instanceof Dispatcher ? options : new Owner(configurePool(options));
+    // `current` passes a caller, to make a handle on the pool that runs this thread.
+    if (options instanceof Caller) {
+      this.#caller = options;
+      return;
+    }
+    const { caller, supervisor } = (this.#owner = new PoolOwner(configurePool(options)));
+    this.#caller = caller;
+    supervisor.observers.push(new LinkBroker(caller, supervisor));
+    supervisor.grow();
   }
 
   /** On a pool thread, the pool that runs it. Elsewhere, one shared pool with default options. */
@@ -39,24 +48,24 @@ export class ThreadPool implements Executor {
     const slot = perThread<{ pool?: ThreadPool }>('current', () => ({}));
     if (slot.pool === undefined || slot.pool.isClosed) {
       const { context } = threadContextSlot();
-      slot.pool = new ThreadPool(context && (new NestedDispatcher(context) as ThreadPoolOptions));
+      slot.pool = new ThreadPool(context && (new NestedCaller(context as PoolThread).caller as ThreadPoolOptions));
     }
     return slot.pool;
   }
 
   /** @internal */
   get isClosed(): boolean {
-    return this.#dispatcher instanceof OwnerDispatcher && this.#dispatcher.isClosed;
+    return this.#owner?.isClosed ?? false;
   }
 
   /** The most threads that the pool runs. */
   get threads(): number {
-    return this.#dispatcher.settings.threads;
+    return this.#caller.settings.threads;
   }
 
   /** Async calls in flight on one thread. */
   get concurrency(): number {
-    return this.#dispatcher.settings.concurrency;
+    return this.#caller.settings.concurrency;
   }
 
   /**
@@ -64,10 +73,10 @@ export class ThreadPool implements Executor {
    * file or from `base`; or a URL, an absolute path, or a package or built-in name.
    */
   bind<M = UntypedModule>(module: ModuleImport<M> | string | URL, base?: string | URL): Bound<M> {
-    const dispatcher = this.#dispatcher;
-    const { maxQueue } = dispatcher.settings;
+    const caller = this.#caller;
+    const { maxQueue } = caller.settings;
     const width = this.threads * this.concurrency;
-    const binder = { prepare: dispatcher.prepare.bind(dispatcher), check: checkCallOptions, width, maxQueue };
+    const binder = { prepare: caller.prepare.bind(caller), check: checkCallOptions, width, maxQueue };
     return bindModule<CallOptions>({ ...binder, isClosed: () => this.isClosed }, nameModule(module, base)) as Bound<M>;
   }
 
@@ -84,49 +93,49 @@ export class ThreadPool implements Executor {
       if (isBound(fn)) return fn(...args) as CallTask<R>;
       const source = Function.prototype.toString.call(fn);
       if (/\{\s*\[native code\]\s*\}$/.test(source)) return refuse(new SerializationError(NO_SOURCE));
-      this.#inline.set(fn, (invoke = this.#dispatcher.prepare({ name: source })));
+      this.#inline.set(fn, (invoke = this.#caller.prepare({ name: source })));
     }
     return invoke(args, undefined) as CallTask<R>;
   }
 
   /** Starts every thread, and resolves when all have run `setup`. */
   warm(): Promise<void> {
-    return this.#dispatcher instanceof OwnerDispatcher ? this.#dispatcher.warm() : Promise.resolve();
+    return this.#owner?.warm() ?? Promise.resolve();
   }
 
   /** Resolves when the queue has space for a call made right away. */
   room(): Promise<void> {
-    return this.#dispatcher.room();
+    return this.#caller.waiters.room();
   }
 
   /** Starts no more calls until `resume`. Running calls go on, and so do their nested calls. */
   pause(): void {
-    this.#owner('pause').pause();
+    this.#requireOwner('pause').pause();
   }
 
   resume(): void {
-    this.#owner('resume').resume();
+    this.#requireOwner('resume').resume();
   }
 
   /** Resolves when no call is queued or running. */
   idle(): Promise<void> {
-    return this.#dispatcher.idle();
+    return this.#caller.waiters.idle();
   }
 
   /** The figures for calls made from this thread. */
   stats(): PoolStats {
-    const dispatcher = this.#dispatcher;
-    dispatcher.poll();
-    const { metrics, pending } = dispatcher;
-    const running = Math.min(pending, dispatcher.capacity);
-    const holders = new Set(dispatcher.taken().map(holderOf));
+    const caller = this.#caller;
+    caller.poll();
+    const { metrics, pending } = caller;
+    const running = Math.min(pending, caller.capacity);
+    const holders = new Set(caller.held().map(holderOf));
     return {
-      threads: dispatcher.scheduler.threads,
-      busy: Math.min(holders.size, dispatcher.scheduler.threads),
+      threads: caller.scheduler.threads,
+      busy: Math.min(holders.size, caller.scheduler.threads),
       queued: pending - running,
       running,
       ...metrics.counts,
-      crashes: dispatcher instanceof OwnerDispatcher ? dispatcher.supervisor.crashes : 0,
+      crashes: this.#owner?.supervisor.crashes ?? 0,
       waitTime: metrics.waitTime.summarize(),
       runTime: metrics.runTime.summarize(),
     };
@@ -134,15 +143,15 @@ export class ThreadPool implements Executor {
 
   /** Takes no more calls, finishes those it has, and ends the threads. At the timeout, what is left is canceled. */
   async close(options: CloseOptions = {}): Promise<void> {
-    return this.#owner('close').close(checkCloseOptions(options));
+    return this.#requireOwner('close').close(checkCloseOptions(options));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
-  #owner(action: string): OwnerDispatcher {
-    if (this.#dispatcher instanceof OwnerDispatcher) return this.#dispatcher;
+  #requireOwner(action: string): PoolOwner {
+    if (this.#owner) return this.#owner;
     throw new InvalidOperationError(`A call cannot ${action} the pool that runs it. Do that where the pool was made.`);
   }
 }

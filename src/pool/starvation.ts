@@ -1,0 +1,214 @@
+import { isThenable } from '../live/callback.js';
+import { createContextStorage, emitWarning, now, type AsyncScope, type ContextStorage } from '../platform/index.js';
+import { CallState, AT_WORK, WANTED } from './call-state.js';
+import type { Call } from './call.js';
+import type { Caller } from './caller.js';
+import { describeCalls, Stall } from './stall.js';
+
+/** How long a callback's call waits for another thread, which may be in a loop that never ends, before it borrows. */
+const BORROW_AFTER_MS = 2000;
+
+/** The queued calls that one call's callbacks or streams wait for. */
+interface Needs {
+  /** Oldest first. */
+  readonly calls: Set<Call>;
+  /** The one that is running in the slot of the call that waits. */
+  borrower: Call | undefined;
+  /** The first of `calls`, once it has been moved to the front of the queue, and when that was. */
+  promoted?: Call;
+  promotedAt?: number;
+  /** Set once a deadlock has shown that it also waits for calls that cannot be traced to it. */
+  isOpenEnded?: boolean;
+}
+
+/** The pools that are tracing a callback through its awaits just now. */
+const tracing = new Set<Starvation>();
+
+/** For code that makes calls for a callback from an async context of its own. `undefined` if no callback is traced. */
+export function captureLender(): AsyncScope | undefined {
+  if (tracing.size === 0) return undefined;
+  for (const starvation of tracing) {
+    const { lender } = starvation;
+    if (lender) return { run: (fn) => starvation.serve(lender, fn, true) };
+  }
+  return undefined;
+}
+
+/**
+ * A function that awaits a callback or a stream argument keeps its slot. If that callback awaits a call on the same,
+ * full pool, the call may never get one. The rule: such a call goes to the front of the queue, and when no other slot
+ * is going to be free, it runs in the slot of the function that waits for it.
+ */
+export class Starvation {
+  /** Whether a call made now may come from a callback. */
+  isServing = false;
+  readonly #caller: Caller;
+  /** Calls whose functions await something from this thread. */
+  readonly #waiting = new Set<Call>();
+  readonly #needs = new Map<Call, Needs>();
+  readonly #stall = new Stall();
+  /** The calls that held the other slots for all of `BORROW_AFTER_MS`. While they last, nobody waits for them again. */
+  #longCalls: Call[] = [];
+  /** The call whose callback is on the stack. */
+  #current: Call | undefined;
+  /**
+   * The same after an await. On Node 20 it slows every promise, so it is on only while `#traced` has calls. It is
+   * never replaced: each new one gives tasks another hidden class, which slows them for good.
+   */
+  #storage: ContextStorage<Call> | undefined;
+  readonly #traced = new Set<Call>();
+
+  constructor(caller: Caller) {
+    this.#caller = caller;
+  }
+
+  /** How many slots are held by functions that need this thread's event loop to go on. */
+  get waitingSlots(): number {
+    let count = 0;
+    if (this.#waiting.size === 0) return 0;
+    for (const call of this.#waiting) if (call.state === CallState.Pending && !call.extras?.isBorrower) count++;
+    return count;
+  }
+
+  /** The call whose callback is running. */
+  get lender(): Call | undefined {
+    return this.#current ?? this.#storage?.getStore();
+  }
+
+  /** Runs a callback of `call`, so that the calls that it makes can be traced to it. */
+  serve<R>(call: Call, fn: () => R, isAsync: boolean): R {
+    const outer = this.#current;
+    this.#current = call;
+    this.isServing = true;
+    this.#stall.reset();
+    try {
+      // If every slot ends up waiting, the last of their callbacks ran on a full pool. Tracing that one is enough.
+      if (!isAsync || this.#caller.pending < this.#slots || !call.is(AT_WORK)) return fn();
+      return this.#trace(call, fn);
+    } finally {
+      this.#current = outer;
+      this.isServing = outer !== undefined || this.#traced.size > 0;
+    }
+  }
+
+  onCall(call: Call): void {
+    const { lender } = this;
+    if (!lender?.is(AT_WORK)) return;
+    const needs = this.#needsOf(lender);
+    needs.calls.add(call);
+    this.#lend(lender, needs);
+  }
+
+  setWaiting(call: Call, isWaiting: boolean): void {
+    this.#stall.reset();
+    if (!isWaiting) return void this.#waiting.delete(call);
+    this.#waiting.add(call);
+    this.review();
+  }
+
+  review(): void {
+    if (this.#needs.size > 0) for (const [lender, needs] of this.#needs) this.#lend(lender, needs);
+  }
+
+  forget(call: Call): void {
+    this.#waiting.delete(call);
+    this.#needs.delete(call);
+    this.#untrace(call);
+    this.isServing = this.#current !== undefined || this.#traced.size > 0;
+  }
+
+  /** Comes every so often. A cycle that tracing has missed is broken if it can be proved, and otherwise reported. */
+  maintain(isFlowing: boolean): void {
+    // Turning the storage off after each call would cost more than it saves.
+    if (this.#traced.size === 0) this.#storage?.disable?.();
+    this.review();
+    const caller = this.#caller;
+    const isAllWaiting = !isFlowing && this.waitingSlots > 0 && caller.held().every((call) => this.#isParked(call));
+    if (!isAllWaiting || caller.scheduler.paused) return this.#stall.reset();
+    const queued = caller.queue.firstQueued();
+    const isProved = this.#stall.isProved(caller);
+    if (queued && isProved) {
+      for (const call of this.#waiting) this.#needsOf(call).isOpenEnded = true;
+      this.review();
+    } else if ((queued || isProved) && this.#stall.isWarningDue()) {
+      const behind = queued ? describeCalls(caller.calls.all().filter((call) => call.isQueued)) : 'none';
+      emitWarning(
+        `A pool may be deadlocked. Each running call waits for a callback or stream: ${describeCalls(this.#waiting)}. ` +
+          `Queued: ${behind}. If that waits for this pool in turn, give the inner calls a pool of their own.`,
+      );
+    }
+  }
+
+  /** A thread that is close to being recycled takes fewer calls at once, down to one. */
+  get #slots(): number {
+    const { capacity, settings } = this.#caller;
+    return settings.recycleCalls < Infinity ? Math.min(capacity, settings.threads) : capacity;
+  }
+
+  /** Whether the call does nothing until this thread's code goes on. */
+  #isParked(call: Call): boolean {
+    return this.#waiting.has(call) || (call.state === CallState.Streaming && !call.extras?.stream?.isAwaited);
+  }
+
+  #needsOf(call: Call): Needs {
+    let needs = this.#needs.get(call);
+    if (needs === undefined) this.#needs.set(call, (needs = { calls: new Set(), borrower: undefined }));
+    return needs;
+  }
+
+  #lend(lender: Call, needs: Needs): void {
+    const caller = this.#caller;
+    for (const call of needs.calls) {
+      if (call.isQueued) break;
+      needs.calls.delete(call);
+    }
+    if (needs.borrower?.is(CallState.Pending | CallState.Stopping) || !this.#mayLend(lender)) return;
+    const [traced] = needs.calls;
+    const call = traced ?? (needs.isOpenEnded ? caller.queue.firstQueued() : undefined);
+    if (call === undefined) return;
+    if (this.waitingSlots < this.#slots && !(traced && this.#hasWaitedEnough(call, needs))) return;
+    const { link } = lender;
+    if (link === undefined) return;
+    // It fails only if a thread has just claimed the call, and then the next one is due.
+    if (!caller.delivery.assign(call, link)) return this.#lend(lender, needs);
+    needs.borrower = call;
+    call.extend().isBorrower = true;
+  }
+
+  #mayLend(lender: Call): boolean {
+    const { pending, scheduler } = this.#caller;
+    if (!this.#waiting.has(lender) || pending <= this.#slots || scheduler.paused || !lender.is(WANTED)) return false;
+    // A generator holds no slot, but a function that does may be reading it.
+    return lender.state === CallState.Pending || this.waitingSlots > 0;
+  }
+
+  /** Another thread is safer: if a borrower hangs, ending its thread ends the lender too. */
+  #hasWaitedEnough(call: Call, needs: Needs): boolean {
+    const caller = this.#caller;
+    if (this.#longCalls.length > 0 && this.#longCalls.every((other) => other.is(AT_WORK))) return true;
+    if (needs.promoted !== call) {
+      needs.promoted = call;
+      needs.promotedAt = now();
+      if (call.priority === 0 && call.allocator?.segment.transitionToWithdrawn(call.number)) {
+        caller.queue.requeue(call, 0);
+        caller.delivery.offer();
+      }
+    }
+    if (now() - (needs.promotedAt as number) < BORROW_AFTER_MS) return false;
+    this.#longCalls = caller.held().filter((other) => !this.#isParked(other));
+    return true;
+  }
+
+  #trace<R>(call: Call, fn: () => R): R {
+    const wasTraced = this.#traced.has(call);
+    this.#traced.add(call);
+    tracing.add(this);
+    const result = (this.#storage ??= createContextStorage()).run(call, fn);
+    if (!wasTraced && !isThenable(result)) this.#untrace(call);
+    return result;
+  }
+
+  #untrace(call: Call): void {
+    if (this.#traced.delete(call) && this.#traced.size === 0) tracing.delete(this);
+  }
+}

@@ -80,7 +80,7 @@ export class WaitQueues implements Source {
     return true;
   }
 
-  patience(): number {
+  spinBudgetMs(): number {
     return SPIN_MS;
   }
 

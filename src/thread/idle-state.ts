@@ -1,10 +1,10 @@
 import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
 
 const SPIN_MS = 0.1;
-/** The longest a call can wait behind a long one while the backstop idles. */
+/** The longest a call can wait behind a long one while the timed poller naps. */
 const NAP_MS = 0.4;
 
-/** This thread's marks on the roster: whether it wants work, and which role it holds. See transport/README.md. */
+/** What this thread shows in the scheduler state: whether it wants work, and which role it holds. See transport/README.md. */
 export class IdleState {
   /** Whether recent calls took less time than waking another thread would. */
   isQuick = false;
@@ -22,7 +22,7 @@ export class IdleState {
     this.#threadIndex = threadIndex;
   }
 
-  /** Joins `group`, or none with 0. If it returns true, the thread must look for calls again before it sleeps. */
+  /** Says how the thread is available by joining `group`, or with 0 that it is not. If it returns true, the thread must look for calls again before it sleeps. */
   advertise(group: number): boolean {
     if (group === this.#group && (group === 0 || this.#scheduler.has(group, this.#threadIndex))) return false;
     if (group !== this.#group) this.withdraw();
@@ -45,7 +45,7 @@ export class IdleState {
     this.#resignPoller();
   }
 
-  /** If it returns true, the thread must offer any call still queued to another. */
+  /** Wake-ups are chained: if this returns true, the thread must wake another for any call that is still queued. */
   takeWakeUpDuty(): boolean {
     const owed = this.#owesWakeUp;
     this.#owesWakeUp = false;

@@ -14,13 +14,13 @@ import { ThreadTable, threadIndexOf } from './thread-table.js';
 import { Spinner } from './spinner.js';
 import { Timers } from './timers.js';
 
-/** Something this thread receives from. Whoever gives it news must then ring this thread's bell. */
+/** Something this thread receives from. Whoever sends to it must then unpark this thread. */
 export interface Source {
   /** Handles what has arrived, and says whether anything had. Must be cheap, re-entrant, and never throw. */
   poll(): boolean;
   /** Whether something is awaited, which keeps the process alive. Call `Pump.wake` when this changes. */
   isAwaiting(): boolean;
-  /** How long news is worth spinning for, in milliseconds. */
+  /** How long it is worth spinning for something to arrive. */
   spinBudgetMs?(): number;
   /** Looks for dead threads. Called now and then while this thread cannot get their exit events. */
   checkLiveness?(): void;
@@ -30,13 +30,13 @@ export interface Source {
 export interface WorkSource {
   /** Runs queued calls, from the event loop or from under a blocking wait, and says whether it ran any. */
   work(blocked: boolean): boolean;
-  /** This thread has no more reason to spin. Returns the length of a nap to take, or 0 to sleep until rung. */
+  /** This thread has no more reason to spin. Returns the length of a nap to take, or 0 to sleep until it is unparked. */
   rest(): number;
   /** A blocking wait begins or ends. */
   setBlocked(blocked: boolean): void;
 }
 
-/** The longest the event loop goes without a turn while news keeps coming. */
+/** The longest the event loop goes without a turn while frames keep coming. */
 const SLICE_MS = 1;
 const LIVENESS_CHECK_MS = 25;
 
@@ -77,7 +77,7 @@ export class Pump {
   #sliceEnd = 0;
   #nextLivenessCheck = 0;
 
-  /** A started thread takes the place that its parent enrolled for it. */
+  /** A started thread takes the row that its parent registered for it. */
   join(table: ThreadTable, identity: number): void {
     this.table = table;
     this.identity = identity;
@@ -143,7 +143,7 @@ export class Pump {
       return true;
     } finally {
       workSource?.setBlocked(false);
-      // Blocking used up the bell's announcement, which the event loop must make again.
+      // Blocking has reset the park word, so the event loop must prepare to park again.
       this.wake();
     }
   }
@@ -231,7 +231,7 @@ export class Pump {
       return nextTurn(this.#turn);
     }
     this.table.prepareToPark(this.threadIndex);
-    // A ring that a reused waiter has already answered would be missed without the second check.
+    // A `waitAsync` left from an earlier sleep may have used up an unpark already, so the park word is read too.
     if (this.#poll() || this.table.wasUnparked(this.threadIndex) || !this.#listen()) {
       this.table.cancelPark(this.threadIndex);
       return this.#carryOn();
@@ -240,7 +240,7 @@ export class Pump {
     keepAlive(this.timers.keepAlive || this.#sources.some((source) => source.isAwaiting()));
   }
 
-  /** Returns false if the bell rang first. Without shared memory, arriving messages call `wake` instead. */
+  /** Returns false if the thread was unparked first. Without shared memory, arriving messages call `wake` instead. */
   #listen(): boolean {
     if (this.#listening || !hasSharedMemory) return true;
     const unparked = this.table.parkAsync(this.threadIndex);

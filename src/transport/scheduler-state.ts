@@ -5,12 +5,12 @@ import { TABLE_ROWS, type ThreadTable } from './thread-table.js';
 const PAUSED = 0;
 const SPAN = 1;
 const THREADS = 2;
-/** Roles that one thread at a time holds; each word has its holder's place, or 0. */
+/** Roles that one thread at a time holds; each word has its holder's index, or 0. See README.md. */
 export const Role = { Spinner: 3, Poller: 4 } as const;
 const PROGRESS = 16;
 
 const SET_WORDS = TABLE_ROWS / 32;
-/** Sets of places, one bit each. */
+/** Sets of threads, with one bit for each thread index. */
 export const Group = {
   /** Has nothing to do. */
   Free: 32,
@@ -29,7 +29,7 @@ export const Group = {
   /** Has an open generator, or async calls and room for more. */
   Sharing: 32 + 7 * SET_WORDS,
 } as const;
-/** A word for each place: the place of another thread whose nested call it is running, 0, or `ORPHAN`. */
+/** A word for each thread: the index of another whose nested call it is running, 0, or `ORPHAN` once that has ended. */
 const CALLERS = 32 + 8 * SET_WORDS;
 const ORPHAN = -1;
 const WORDS = CALLERS + TABLE_ROWS;
@@ -72,16 +72,16 @@ export class SchedulerState {
     atomics.add(this.#words, PROGRESS, 1);
   }
 
-  /** For the owner, before the thread in `place` starts. */
+  /** For the owner, before the thread starts. */
   admit(threadIndex: number): void {
     this.leave(Group.Dismissed, threadIndex);
     this.enter(Group.Starting, threadIndex);
     atomics.store(this.#words, SPAN, Math.max(atomics.load(this.#words, SPAN), (threadIndex >> 5) + 1));
   }
 
-  /** For the owner: wipes a thread's marks. It may have been woken for a call, so every other thread looks. */
+  /** For the owner: takes a thread that has ended out of every group and role. It may have been woken for a call, so every other thread looks. */
   remove(threadIndex: number): void {
-    // Dismissed until the place is admitted again: a thread runs on for a moment after it is terminated.
+    // Dismissed until the index is admitted again: a thread runs on for a moment after it is terminated.
     this.enter(Group.Dismissed, threadIndex);
     for (const group of Object.values(Group)) if (group !== Group.Dismissed) this.leave(group, threadIndex);
     for (const role of Object.values(Role)) this.resign(role, threadIndex);
@@ -89,7 +89,7 @@ export class SchedulerState {
     this.wakeAll();
   }
 
-  /** Returns false if the thread in `place` has a guest already. Only the outermost is noted. */
+  /** Notes whose nested call the thread is running. Only the outermost is noted, and for any other it returns false. */
   noteCaller(threadIndex: number, caller: number): boolean {
     return atomics.compareExchange(this.#words, CALLERS + threadIndex, 0, caller) === 0;
   }
@@ -98,7 +98,7 @@ export class SchedulerState {
     atomics.store(this.#words, CALLERS + threadIndex, 0);
   }
 
-  /** For the owner, when `caller` has ended. Returns whether the thread in `place` is running a call of its. */
+  /** For the owner, when `caller` has ended. Returns whether the thread is running one of that caller's calls. */
   orphanCall(threadIndex: number, caller: number): boolean {
     return atomics.compareExchange(this.#words, CALLERS + threadIndex, caller, ORPHAN) === caller;
   }
@@ -143,7 +143,7 @@ export class SchedulerState {
   offer(nested: boolean): boolean {
     const spinner = this.holder(Role.Spinner);
     if (spinner !== 0) {
-      // The spinner takes it, or the backstop does when its nap ends.
+      // The spinner takes it, or the timed poller does when its nap ends.
       if (this.holder(Role.Poller) !== 0) return true;
       if (this.#unpark(Group.Free, spinner)) return true;
     }
@@ -166,14 +166,14 @@ export class SchedulerState {
     const span = atomics.load(this.#words, SPAN);
     for (let word = 0; word < span; word++) {
       for (let bits = atomics.load(this.#words, group + word); bits !== 0; bits &= bits - 1) {
-        // Lowest place first, which leaves the same threads idle long enough to retire.
+        // Lowest index first, which leaves the same threads idle long enough to retire.
         if (this.#unpark(group, word * 32 + 31 - Math.clz32(bits & -bits)) && !all) return true;
       }
     }
     return false;
   }
 
-  /** Whoever clears a thread's bit rings its bell, so two calls never count on one thread. */
+  /** Whoever clears a thread's bit unparks it, so two calls never count on one thread. */
   #unpark(group: number, threadIndex: number): boolean {
     const bit = 1 << threadIndex;
     if ((atomics.and(this.#words, group + (threadIndex >> 5), ~bit) & bit) === 0) return false;

@@ -20,7 +20,7 @@ export class Spinner {
   #penalty = 0;
   #skips = 0;
 
-  /** Whether the last `spin` stopped at the end of its burst, with patience left. */
+  /** Whether the last `spin` stopped at the end of its burst, with budget left. */
   get isSpinning(): boolean {
     return this.#until !== 0;
   }

@@ -1,10 +1,10 @@
 import { InvalidOperationError } from '../errors.js';
 import { allocate, atomics } from './atomics.js';
 
-/** Places on the board. Place 0 holds the counters of identities and deaths. */
+/** A thread's index is its row. Row 0 holds the counters of identities and deaths. */
 export const TABLE_ROWS = 1024;
 
-// A place is one cache line.
+// A row is one cache line.
 const STRIDE = 16;
 const PARK_WORD = 0;
 const IDENTITY = 1;
@@ -14,14 +14,14 @@ const DEATHS = 3;
 const AWAKE = 0;
 const ASLEEP = 1;
 
-/** The place of the thread with this identity. */
+/** An identity is a serial number above a thread index. */
 export function threadIndexOf(identity: number): number {
   return identity & (TABLE_ROWS - 1);
 }
 
 /**
- * One piece of shared memory for a thread and all threads started from it. Each has a place with the one word it
- * ever sleeps on, its bell, and an identity that tells it from later threads in the same place. See README.md.
+ * One piece of shared memory for a thread and all threads started from it. Each has a row with its park word, the
+ * only word that it ever sleeps on, and an identity that tells it from later threads with the same index. See README.md.
  */
 export class ThreadTable {
   readonly buffer: ArrayBufferLike;
@@ -32,7 +32,7 @@ export class ThreadTable {
     this.#words = new Int32Array(this.buffer);
   }
 
-  /** Takes a free place for a thread started by `parent`, and returns that thread's identity: a positive int32. */
+  /** Takes a free row for a thread started by `parent`, and returns that thread's identity: a positive int32. */
   register(parent: number): number {
     const words = this.#words;
     const serial = atomics.add(words, 0, 1) & 0x1fffff;
@@ -47,7 +47,7 @@ export class ThreadTable {
     );
   }
 
-  /** Frees the place of a thread that has ended, and of those it started, which ended with it. */
+  /** Frees the row of a thread that has ended, and of those it started, which ended with it. */
   deregister(identity: number): void {
     const words = this.#words;
     if (!this.isAlive(identity)) return;
@@ -58,13 +58,13 @@ export class ThreadTable {
       const other = atomics.load(words, at + IDENTITY);
       if (other === 0) continue;
       if (atomics.load(words, at + PARENT) === identity) this.deregister(other);
-      // The dead thread may have been halfway through ringing this bell, or may hold a mutex that its owner awaits.
+      // The dead thread may have been halfway through unparking this one, or may hold a mutex that this one waits for.
       atomics.store(words, at + PARK_WORD, AWAKE);
       atomics.notify(words, at + PARK_WORD);
     }
   }
 
-  /** Changes each time a thread is struck. */
+  /** Changes each time a thread is deregistered. */
   get deaths(): number {
     return atomics.load(this.#words, DEATHS);
   }
@@ -78,16 +78,16 @@ export class ThreadTable {
     return atomics.load(this.#words, threadIndexOf(identity) * STRIDE + IDENTITY) === identity;
   }
 
-  /** Makes the thread in `place` look at everything it waits for. Only a sleeper costs a system call. */
+  /** Makes the thread look at everything it waits for. Only one that is asleep costs a system call. */
   unpark(threadIndex: number): void {
     const words = this.#words;
-    const bell = threadIndex * STRIDE;
-    if (atomics.load(words, bell) === ASLEEP && atomics.exchange(words, bell, AWAKE) === ASLEEP) {
-      atomics.notify(words, bell);
+    const at = threadIndex * STRIDE;
+    if (atomics.load(words, at) === ASLEEP && atomics.exchange(words, at, AWAKE) === ASLEEP) {
+      atomics.notify(words, at);
     }
   }
 
-  /** The sleeper must look for work once more after this, and only then call `sleep` or `sleepAsync`. */
+  /** The thread must poll once more after this, and only then call `park` or `parkAsync`, or it could miss a wake-up. */
   prepareToPark(threadIndex: number): void {
     atomics.store(this.#words, threadIndex * STRIDE, ASLEEP);
   }
@@ -104,7 +104,7 @@ export class ThreadTable {
     atomics.wait(this.#words, threadIndex * STRIDE, ASLEEP, timeoutMs);
   }
 
-  /** `undefined` means that the bell has been rung already. */
+  /** `undefined` means that the thread has been unparked already. */
   parkAsync(threadIndex: number): Promise<unknown> | undefined {
     const wait = atomics.waitAsync(this.#words, threadIndex * STRIDE, ASLEEP);
     return wait.async ? wait.value : undefined;

@@ -1,4 +1,5 @@
 import { ModuleLoadError } from '../errors.js';
+import { moduleLabel } from '../platform/index.js';
 import type { ActorConstructor, Instance } from './actor.js';
 
 /** What a call to an actor invokes. */
@@ -19,7 +20,7 @@ export function findMethod(module: object, specifier: string, path: string): Met
   const exports = module as Record<string, unknown>;
   const Class = Object.hasOwn(module, className) ? exports[className] : className === 'default' ? module : undefined;
   if (!isClass(Class)) {
-    const cause = new TypeError(`The module '${specifier}' exports no class '${className}'.`);
+    const cause = new TypeError(`The module '${moduleLabel(specifier)}' exports no class '${className}'.`);
     const classes = Object.keys(module).filter((key) => isClass(exports[key]));
     throw new ModuleLoadError(`${cause.message} Its classes are: ${list(classes)}.`, { cause });
   }

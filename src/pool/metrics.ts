@@ -1,4 +1,4 @@
-import { diagnosticChannel, wallClock } from '../platform/index.js';
+import { diagnosticChannel, moduleLabel, wallClock } from '../platform/index.js';
 import type { FinalStatus } from '../task/task.js';
 import type { Target } from '../wire/messages.js';
 
@@ -125,5 +125,10 @@ export class Metrics {
 }
 
 function describe(pool: number, { id, target: { target } }: Counted): object {
-  return { pool, id, module: target?.module, name: target?.module === undefined ? undefined : target.name };
+  return {
+    pool,
+    id,
+    module: target?.module && moduleLabel(target.module),
+    name: target?.module === undefined ? undefined : target.name,
+  };
 }

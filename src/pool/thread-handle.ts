@@ -23,7 +23,6 @@ export const Stage = {
 } as const;
 
 const OUT_OF_MEMORY = 'ERR_WORKER_OUT_OF_MEMORY';
-const START_ADVICE = "In a bundle, give the pool a worker option whose entry calls expose() from 'offthread/worker'.";
 
 /** The owner's record of one pool thread. */
 export class ThreadHandle {
@@ -93,8 +92,8 @@ export class ThreadHandle {
         cause,
       });
     }
-    const advice = this.wasReady ? 'The call may have run in part, and is not run again.' : START_ADVICE;
-    return new ThreadCrashedError(`${thread} ended: ${messageOf(cause).replace(/\.$/, '')}. ${advice}`, { cause });
+    const advice = this.wasReady ? ' The call may have run in part, and is not run again.' : '';
+    return new ThreadCrashedError(`${thread} ended: ${messageOf(cause).replace(/\.$/, '')}.${advice}`, { cause });
   }
 
   #guessError(): Error {

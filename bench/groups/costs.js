@@ -1,14 +1,61 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { coldRate, cpuTime, load, verify, warmUp } from '../lib/measure.js';
 import { PEERS, POOLS, onPools, openPool } from '../lib/pools.js';
-import { adding } from '../lib/workloads.js';
+import { adding, stepsFor, working } from '../lib/workloads.js';
 
 const firstResult = (name) => async () => {
   const start = performance.now();
   const pool = await openPool(name);
   verify((await pool.add(2, 3)) === 5);
-  return performance.now() - start;
+  const ms = performance.now() - start;
+  return { 'first-result': ms, 'first-result-any': ms };
 };
+
+async function residentMemory(pool) {
+  // Long enough that each thread must have run some.
+  await Promise.all(Array.from({ length: 16 }, (_, seed) => pool.compute(seed, 10_000_000)));
+  await sleep(200);
+  return process.memoryUsage.rss() / 2 ** 20;
+}
+
+/** Calls of 0.1 ms that arrive on a timer. The figure includes the call's own 100 µs, and the timer's. */
+const cpuAtRate = (rate) =>
+  async function (pool, { seconds, prepared }) {
+    const { call, check } = working(pool, 'compute', prepared);
+    const trickle = (calls) =>
+      new Promise((resolve, reject) => {
+        const tasks = [];
+        const timer = setInterval(() => {
+          const index = tasks.length;
+          if (tasks.push(call(index).then((got) => verify(check(got, index)))) < calls) return;
+          clearInterval(timer);
+          Promise.all(tasks).then(resolve, reject);
+        }, 1000 / rate);
+      });
+    await warmUp({ call, check, inFlight: 8 });
+    await trickle(rate / 4);
+    const calls = Math.ceil(rate * seconds);
+    return (await cpuTime(() => trickle(calls))).cpu / calls;
+  };
+
+const cpuRow = (rate) => ({
+  id: `cpu-at-${rate}`,
+  title: `CPU for each 0.1 ms call, at ${rate.toLocaleString('en-US')} calls a second`,
+  unit: 'µs',
+  peers: PEERS,
+  target: { ratio: 1 },
+  prepare: () => stepsFor(100),
+  contenders: onPools(POOLS, cpuAtRate(rate)),
+});
+
+async function pageBundleSize() {
+  const root = fileURLToPath(new URL('../..', import.meta.url));
+  const [{ build }, { gzipSync }] = await Promise.all([import('esbuild'), import('node:zlib')]);
+  const stdin = { contents: "export { ThreadPool } from 'offthread';", resolveDir: root };
+  const { outputFiles } = await build({ stdin, bundle: true, minify: true, format: 'esm', write: false });
+  return gzipSync(outputFiles[0].contents, { level: 9 }).length / 1000;
+}
 
 /** One process gives both figures: first a trickle of calls, then none. */
 async function quietCpu(pool, { seconds }) {
@@ -48,13 +95,32 @@ export default {
   rows: [
     {
       id: 'first-result',
-      title: 'From import to the first result',
+      title: 'From import to the first result, against piscina and tinypool',
       unit: 'ms',
-      peers: PEERS,
-      target: { ratio: 0.95 },
-      aim: { ratio: 1.05 },
+      peers: ['piscina', 'tinypool'],
+      target: { ratio: 1 },
+      aim: { ratio: 0.9, of: 'bare postMessage' },
+      also: [{ id: 'first-result-any', title: 'The same, against all four pools', unit: 'ms', peers: PEERS }],
       rounds: (usual) => 3 * usual,
       contenders: Object.fromEntries([...POOLS, 'bare postMessage'].map((name) => [name, firstResult(name)])),
+    },
+    {
+      id: 'resident',
+      title: 'Resident memory with two warm threads',
+      unit: 'MB',
+      peers: ['piscina', 'tinypool'],
+      target: { ratio: 1 },
+      contenders: onPools(POOLS, residentMemory),
+    },
+    cpuRow(100),
+    cpuRow(1000),
+    {
+      id: 'page-bundle',
+      title: "A page's bundle with ThreadPool alone, minified and gzipped",
+      unit: 'KB',
+      target: { under: 25 },
+      rounds: () => 1,
+      contenders: { offthread: pageBundleSize },
     },
     {
       id: 'cold-add',

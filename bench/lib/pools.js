@@ -1,4 +1,4 @@
-// Each file in bench/pools/ exports `open(threads)`, which gives `add`, `echo`, `hash` and `move` on that pool.
+// Each file in bench/pools/ exports `open(threads)`, which gives `add`, `echo`, `hash`, `chain`, `compute` and `move` on that pool.
 
 export const PEERS = ['piscina', 'tinypool', 'poolifier', 'workerpool'];
 export const POOLS = ['offthread', ...PEERS];

@@ -19,6 +19,8 @@ export function open(threads) {
     add: (a, b) => call(['add', a, b]),
     echo: (value) => call(['echo', value]),
     hash: (seed, blocks) => call(['hash', seed, blocks]),
+    chain: (seed, count) => call(['chain', seed, count]),
+    compute: (seed, steps) => call(['compute', seed, steps]),
     move: (bytes) => call(['move', bytes], [bytes.buffer]),
   };
 }

@@ -10,6 +10,8 @@ export function open(threads, options) {
     echo: (value) => pool.run(value, { name: 'echo' }),
     echoJson: (text) => pool.run(text, { name: 'echoJson' }),
     hash: (seed, blocks) => pool.run([seed, blocks], { name: 'hash' }),
+    chain: (seed, count) => pool.run([seed, count], { name: 'chain' }),
+    compute: (seed, steps) => pool.run([seed, steps], { name: 'compute' }),
     move: (bytes) => pool.run(bytes, { filename: mover, transferList: [bytes.buffer] }),
   };
 }

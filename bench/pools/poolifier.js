@@ -10,6 +10,8 @@ export async function open(threads) {
     add: (a, b) => pool.execute([a, b], 'add'),
     echo: (value) => pool.execute(value, 'echo'),
     hash: (seed, blocks) => pool.execute([seed, blocks], 'hash'),
+    chain: (seed, count) => pool.execute([seed, count], 'chain'),
+    compute: (seed, steps) => pool.execute([seed, steps], 'compute'),
     // It has no way to transfer a result.
     move: (bytes) => pool.execute(bytes, 'echo', undefined, [bytes.buffer]),
   };

@@ -9,6 +9,8 @@ export function open(threads) {
     add: (a, b) => pool.run([a, b], { name: 'add' }),
     echo: (value) => pool.run(value, { name: 'echo' }),
     hash: (seed, blocks) => pool.run([seed, blocks], { name: 'hash' }),
+    chain: (seed, count) => pool.run([seed, count], { name: 'chain' }),
+    compute: (seed, steps) => pool.run([seed, steps], { name: 'compute' }),
     move: (bytes) => pool.run(bytes, { filename: mover, transferList: [bytes.buffer] }),
   };
 }

@@ -8,6 +8,8 @@ export function open(threads) {
     add: (a, b) => pool.exec('add', [a, b]),
     echo: (value) => pool.exec('echo', [value]),
     hash: (seed, blocks) => pool.exec('hash', [seed, blocks]),
+    chain: (seed, count) => pool.exec('chain', [seed, count]),
+    compute: (seed, steps) => pool.exec('compute', [seed, steps]),
     move: (bytes) => pool.exec('move', [bytes], { transfer: [bytes.buffer] }),
   };
 }

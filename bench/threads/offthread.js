@@ -1,6 +1,6 @@
 import { hash } from './hash.js';
 
-export { hash };
+export { chain, compute, hash } from './hash.js';
 export const add = (a, b) => a + b;
 export const echo = (value) => value;
 export const double = (n) => n * 2;

@@ -1,4 +1,4 @@
 import { ThreadWorker } from 'poolifier';
-import { add, echo, hash } from './one-argument.js';
+import { add, echo, hash, chain, compute } from './one-argument.js';
 
-export default new ThreadWorker({ add, echo, hash });
+export default new ThreadWorker({ add, echo, hash, chain, compute });

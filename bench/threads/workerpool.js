@@ -1,4 +1,4 @@
 import workerpool from 'workerpool';
-import { add, echo, hash } from './offthread.js';
+import { add, echo, hash, chain, compute } from './offthread.js';
 
-workerpool.worker({ add, echo, hash, move: (bytes) => new workerpool.Transfer(bytes, [bytes.buffer]) });
+workerpool.worker({ add, echo, hash, chain, compute, move: (bytes) => new workerpool.Transfer(bytes, [bytes.buffer]) });

@@ -80,10 +80,22 @@ export function bufferOver(memory: ArrayBufferLike, offset: number, length: numb
 type Pins = { isMarkedAsUntransferable?(value: object): boolean };
 let threads: Pins | undefined;
 
-/** Whether the runtime would throw rather than detach it, as Node 21+ does for its Buffer pool. Node 20 copies. */
+const WASM_PAGE = 65_536;
+
+/** Whether Node will not detach it: it is Node's Buffer pool, or a `WebAssembly.Memory`'s buffer. */
 export function isPinned(memory: object): boolean {
-  threads ??= (globalThis.process?.getBuiltinModule?.('node:worker_threads') ?? {}) as Pins;
-  return threads.isMarkedAsUntransferable?.(memory) === true;
+  threads ??= globalThis.process?.getBuiltinModule?.('node:worker_threads') as Pins | undefined;
+  if (threads === undefined) return false;
+  if (threads.isMarkedAsUntransferable?.(memory)) return true;
+  const { byteLength } = memory as ArrayBuffer;
+  if (!(byteLength > 0 && byteLength % WASM_PAGE === 0)) return false;
+  // No property tells. Node objects to a duplicate only if it could have moved it, and moves nothing either way.
+  try {
+    structuredClone(0, { transfer: [memory, memory] as ArrayBuffer[] });
+    return true;
+  } catch (error) {
+    return !/duplicate/.test((error as Error).message);
+  }
 }
 
 /** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */

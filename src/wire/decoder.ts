@@ -27,6 +27,8 @@ export class Decoder extends Input {
   depth = 0;
   /** Inside an error, which an unknown class must not hide. */
   lenient = false;
+  /** Set if a class's `decode` has thrown. It makes the error, given the complete value. */
+  failure: ((value: unknown, root: string) => Error) | undefined = undefined;
   /** The lengths of this value's dense arrays, added up. */
   elements = 0;
   /** What this value has made the engine set aside without sending it: array slots, and address space. */
@@ -41,10 +43,11 @@ export class Decoder extends Input {
     this.items = items;
   }
 
-  value(): unknown {
+  /** `root` starts the path in an error. */
+  value(root = 'result'): unknown {
     let value: unknown;
     try {
-      value = this.whole();
+      value = this.checked(this.whole(), root);
     } catch (error) {
       throw this.abandon(error);
     }
@@ -61,12 +64,18 @@ export class Decoder extends Input {
       if (count === 1) list = [this.whole()];
       else if (count === 2) list = [this.whole(), this.whole()];
       else for (list = []; list.length < count;) list.push(this.whole());
+      this.checked(list, 'args');
     } catch (error) {
       throw this.abandon(error);
     }
     this.live = undefined;
     this.finish();
     return list;
+  }
+
+  checked(value: unknown, root: string): unknown {
+    if (this.failure !== undefined) throw this.failure(value, root);
+    return value;
   }
 
   /** Reads a value and then the contents that it put off, without a pause. */
@@ -203,7 +212,9 @@ export class Decoder extends Input {
     this.keepsSeen = this.lenient = false;
     this.finish();
     this.depth = 0;
-    this.live = this.later = undefined;
-    return error instanceof OffthreadError ? error : malformed(error);
+    this.live = this.later = this.failure = undefined;
+    // By name too, as a class's codec may run in another copy of offthread.
+    const isOurs = error instanceof OffthreadError || (error as Error | undefined)?.name === 'SerializationError';
+    return isOurs ? error : malformed(error);
   }
 }

@@ -1,4 +1,5 @@
 import { SerializationError } from '../errors.js';
+import { isPinned } from '../platform/bytes.js';
 import type { LiveWriter } from './format.js';
 import { rooted } from './refusal.js';
 import * as Tag from './tags.js';
@@ -76,13 +77,7 @@ export class Encoder extends Writer {
   move(moves: Map<object, number>): void {
     this.moves = undefined;
     const sources = [...moves.keys()];
-    let moved: object[];
-    try {
-      moved = structuredClone(sources, { transfer: sources as Transferable[] });
-    } catch (cause) {
-      const message = 'transfer() was given something that cannot be moved. List only buffers and ports still in use.';
-      throw new SerializationError(message, { cause });
-    }
+    const moved = moveAll(sources);
     sources.forEach((source, i) => {
       const index = moves.get(source)!;
       if (index >= 0) (this.transfers ??= []).push((this.items![index] = moved[i]));
@@ -115,5 +110,17 @@ export class Encoder extends Writer {
     this.lenient = false;
     this.live = this.later = this.items = this.transfers = this.moves = undefined;
     undo?.();
+  }
+}
+
+function moveAll(sources: object[], transfer = sources): object[] {
+  try {
+    return structuredClone(sources, { transfer: transfer as Transferable[] });
+  } catch (cause) {
+    // Asking costs as much as a move, so it waits for a failure. What is left off the list is copied.
+    const movable = transfer.filter((source) => !isPinned(source));
+    if (movable.length < transfer.length) return moveAll(sources, movable);
+    const remedy = 'List only buffers and ports still in use, and send a slice() of WebAssembly memory.';
+    throw new SerializationError(`transfer() was given something that cannot be moved. ${remedy}`, { cause });
   }
 }

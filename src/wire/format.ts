@@ -8,7 +8,7 @@ export const MAX_OBJECTS = 16_000_000;
 /** A container this far down has its contents put off, so neither side's stack grows with the value. */
 export const LATER_DEPTH = 100;
 /** What must be whole before it is revived cannot be put off, and so has a limit of its own. */
-export const MAX_WHOLE_DEPTH = 150;
+export const MAX_WHOLE_DEPTH = 600;
 
 export const MAX_SHAPE_KEYS = 64;
 export const MAX_SHAPE_WORDS = 512;

@@ -34,16 +34,25 @@ export function holderOf(object: object | null, key: string): object | null {
   return object;
 }
 
+/** Runs no getter, except one that stands for a value on a frozen prototype, as under `--frozen-intrinsics` or SES. */
+function ownValue(holder: object, key: string): unknown {
+  const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) ?? {};
+  try {
+    return get && set && Object.isFrozen(holder) ? get.call(holder) : value;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Goes by names rather than `instanceof`, so a value from another realm or copy of the library is known too. */
 function classify(prototype: object): Kind {
   const parent = Object.getPrototypeOf(prototype) as object | null;
   const inherited = kindOf(parent);
-  const own = (key: PropertyKey) => Object.getOwnPropertyDescriptor(prototype, key);
-  const Class: unknown = own('constructor')?.value;
+  const Class = ownValue(prototype, 'constructor');
   const source = typeof Class === 'function' ? Function.prototype.toString.call(Class) : '';
   const isNative = /^function [\w$]+\(\) \{\s*\[native code\]/.test(source);
   // The standards give their classes a read-only tag, and Node follows them in those it writes in JavaScript.
-  const tagged = own(Symbol.toStringTag);
+  const tagged = Object.getOwnPropertyDescriptor(prototype, Symbol.toStringTag);
   const tag = tagged?.writable === false && typeof tagged.value === 'string' ? tagged.value : '';
   const className: unknown = source && Object.getOwnPropertyDescriptor(Class, 'name')?.value;
   const name = tag || (typeof className === 'string' && className) || inherited.name;
@@ -63,8 +72,7 @@ function classify(prototype: object): Kind {
   // Classes of the user's own extend EventTarget, and their fields are data.
   if (name !== 'EventTarget' && (isNative || (tag && tag in globalThis))) return { type: 'Host', name };
 
-  const has = (key: string): boolean =>
-    typeof Object.getOwnPropertyDescriptor(holderOf(prototype, key) ?? {}, key)?.value === 'function';
+  const has = (key: string): boolean => typeof ownValue(holderOf(prototype, key) ?? {}, key) === 'function';
   const isHandle = has('then') || (has('ref') && has('unref')) || (has('pipe') && has('on'));
   const secretive = inherited.secretive || isNative || tag !== '' || /\bthis\.#/.test(source);
   return { type: isHandle ? 'Handle' : 'Data', name, secretive };

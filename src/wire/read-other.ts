@@ -6,7 +6,8 @@ import type { Decoder } from './decoder.js';
 import { errorPrototypes } from './error-classes.js';
 import { BIG_ENDIAN, FIRST_WIDE_VIEW, isIndexLike, VIEWS, type Properties } from './format.js';
 import { malformed } from './refusal.js';
-import { registry } from './registry.js';
+import { codecHooks, registry } from './registry.js';
+import { CONSTANT, openConstant, type Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
 
 /** A container whose body, or the rest of it, is still to be read. */
@@ -40,6 +41,7 @@ export function readOther(decoder: Decoder, tag: number): unknown {
   if (isLater) tag = decoder.byte();
   const className = tag === Tag.Instance ? decoder.string() : undefined;
   if (className !== undefined) tag = decoder.byte();
+  if (className !== undefined && tag === Tag.Packed) return (seen[id] = readEncoded(decoder, className));
   const lenient = decoder.lenient || tag === Tag.Error;
   const prototype = className === undefined ? undefined : registry.prototypes.get(className);
   if (className !== undefined && prototype === undefined && !lenient) {
@@ -64,6 +66,15 @@ export function readOther(decoder: Decoder, tag: number): unknown {
   return value;
 }
 
+function readEncoded(decoder: Decoder, name: string): object {
+  const state = decoder.whole();
+  const instance = codecHooks.read?.(decoder, name, state);
+  if (instance !== undefined || decoder.lenient) return instance ?? (Object(state) as object);
+  throw new SerializationError(
+    `An instance of ${name} arrived where that class has no codec. Call registerClass with encode and decode on both sides.`,
+  );
+}
+
 function readStandIn(decoder: Decoder, tag: number): unknown {
   if (tag === Tag.Live) {
     const descriptor = decoder.whole();
@@ -71,6 +82,7 @@ function readStandIn(decoder: Decoder, tag: number): unknown {
   }
   if (decoder.portable) fail();
   const typeName = decoder.string();
+  if (typeName === CONSTANT) return openConstant(decoder.whole() as Snapshot, decoder.constructor as typeof Decoder);
   const revive = registry.revivers.get(typeName);
   if (revive !== undefined) return revive(decoder.whole());
   throw new SerializationError(`An offthread ${typeName} arrived on a thread that has not loaded it. Import it there.`);

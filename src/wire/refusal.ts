@@ -1,14 +1,22 @@
 import { NotSupportedError, SerializationError } from '../errors.js';
 
+const REFUSAL = /* @__PURE__ */ Symbol.for('offthread.refusal');
+
 /** Thrown where a value cannot cross. Each container adds its step on the way out, so success pays for no path. */
 export class Refusal extends SerializationError {
   path = '';
-  readonly Class: new (message: string) => Error;
+  readonly Class: new (message: string, options?: ErrorOptions) => Error;
+  readonly [REFUSAL] = true;
 
   /** `reason` follows the path: "is a symbol, which…". */
-  constructor(reason: string, Class: new (message: string) => Error = SerializationError) {
-    super(reason);
+  constructor(reason: string, Class: Refusal['Class'] = SerializationError, options?: ErrorOptions) {
+    super(reason, options);
     this.Class = Class;
+  }
+
+  /** A class's codec may run in another copy of offthread than the encoder does. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return value instanceof Error && REFUSAL in value;
   }
 }
 
@@ -35,9 +43,16 @@ export function stepTo(key: string): string {
   return `[${/^(0|[1-9]\d*)$/.test(key) ? key : JSON.stringify(key)}]`;
 }
 
+export function stepInMap(key: unknown, place: number, isKey: boolean): string {
+  if (isKey) return `.keys()[${place}]`;
+  if (typeof key === 'string') return `.get(${JSON.stringify(key)})`;
+  return typeof key === 'number' ? `.get(${key})` : `.values()[${place}]`;
+}
+
 /** The error for the caller, once the path has reached its root. */
 export function rooted(error: unknown, root: string): unknown {
-  return error instanceof Refusal ? new error.Class(`${root}${error.path} ${error.message}`) : error;
+  if (!(error instanceof Refusal)) return error;
+  return new error.Class(`${root}${error.path} ${error.message}`, 'cause' in error ? error : undefined);
 }
 
 export function malformed(cause?: unknown): SerializationError {

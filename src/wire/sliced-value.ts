@@ -26,6 +26,7 @@ export class SlicedValue {
       for (const open = this.#open; paused.length === 0;) {
         const shell = open.pop() ?? decoder.later?.[this.#laterRead++];
         if (shell === undefined) {
+          decoder.checked(this.value, 'result');
           decoder.later = undefined;
           decoder.finish();
           return true;

@@ -1,4 +1,4 @@
-import { isBuffer, isPinned } from '../platform/bytes.js';
+import { isBuffer } from '../platform/bytes.js';
 import { perThread } from '../platform/per-thread.js';
 
 export const marks = /* @__PURE__ */ perThread('wire.marks', () => ({
@@ -13,7 +13,8 @@ export const marks = /* @__PURE__ */ perThread('wire.marks', () => ({
 /**
  * Marks buffers or ports inside `value` to be moved, not copied, by the next call or result that carries them.
  * The sender's buffers are then empty. A typed array stands for its buffer, and `buffers` defaults to `value`
- * itself. A `Buffer` that is only part of its memory, as a small pooled one is, is copied.
+ * itself. A `Buffer` that is only part of its memory, as a small pooled one is, is copied, and so is a view on
+ * WebAssembly memory.
  *
  * @example
  * await images.blur(transfer(pixels));
@@ -27,7 +28,7 @@ export function transfer<T>(value: T, buffers?: readonly object[]): T {
   for (const entry of buffers ?? [value as object]) {
     if (isSlice(entry)) continue;
     const thing = ArrayBuffer.isView(entry) ? entry.buffer : entry;
-    if (tagOf(thing) === 'SharedArrayBuffer' || isPinned(thing)) continue;
+    if (tagOf(thing) === 'SharedArrayBuffer') continue;
     marks.things.add(thing);
     list.push(thing);
   }

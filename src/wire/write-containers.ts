@@ -1,6 +1,6 @@
 // The general form of a container: a head, from which the reader makes it empty, and a body, which may come later.
 import { LATER_DEPTH, MAX_LEVELS, type Properties } from './format.js';
-import { Refusal, stepTo, under } from './refusal.js';
+import { Refusal, stepInMap, stepTo, under } from './refusal.js';
 import * as Tag from './tags.js';
 import type { Writer } from './writer.js';
 
@@ -88,10 +88,4 @@ function writeEntries(writer: Writer, entries: unknown[], isMap: boolean): void 
     }
   }
   writer.byte(Tag.End);
-}
-
-function stepInMap(key: unknown, place: number, isKey: boolean): string {
-  if (isKey) return `.keys()[${place}]`;
-  if (typeof key === 'string') return `.get(${JSON.stringify(key)})`;
-  return typeof key === 'number' ? `.get(${key})` : `.values()[${place}]`;
 }

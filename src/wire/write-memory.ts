@@ -1,5 +1,5 @@
 // ArrayBuffers, views on them, and the side list of what bytes cannot carry.
-import { copyBytes, isBigEndian, isBuffer } from '../platform/bytes.js';
+import { copyBytes, isBigEndian, isBuffer, isPinned } from '../platform/bytes.js';
 import { BIG_ENDIAN, FIRST_WIDE_VIEW, MAX_BYTES, VIEWS } from './format.js';
 import { notPortable, tooLarge } from './refusal.js';
 import * as Tag from './tags.js';
@@ -59,17 +59,23 @@ export function writeView(writer: Writer, view: ArrayBufferView): void {
   writer.byte(Tag.View);
   writer.byte(isBigEndian && type >= FIRST_WIDE_VIEW ? type + BIG_ENDIAN : type);
 
-  if (isSlice(view) && tagOf(buffer) === 'ArrayBuffer') {
-    marks.things.delete(buffer);
+  if (isSlice(view) ? tagOf(buffer) === 'ArrayBuffer' : isPartOfPinned(writer, view)) {
+    if (marks.things.delete(buffer)) (writer.pinned ??= new Set()).add(buffer);
     // The reader gives an id to the memory that it makes for these bytes.
     writer.ids.add({});
-    writeBytes(writer, view as Uint8Array);
+    writeBytes(writer, new Uint8Array(buffer, byteOffset, byteLength));
     writer.number(0);
-    return void writer.number(byteLength);
+    return void writer.number((view as Uint8Array).length ?? byteLength);
   }
   writer.object(buffer);
   writer.number(byteOffset);
   writer.write(tracksLength(view) ? undefined : ((view as Uint8Array).length ?? byteLength));
+}
+
+/** Whether it was marked for transfer, but is a part of memory that cannot move. */
+function isPartOfPinned(writer: Writer, { buffer, byteLength }: ArrayBufferView): boolean {
+  if (byteLength === buffer.byteLength) return false;
+  return (marks.things.has(buffer) || writer.pinned?.has(buffer) === true) && isPinned(buffer);
 }
 
 /** Whether it was made without a length, on memory that can change size. No property tells. */

@@ -2,13 +2,15 @@
 import { LIVE, PACK, type Properties } from './format.js';
 import { holderOf, kindOf, type Kind } from './kinds.js';
 import { cannotCross, notPortable, Refusal } from './refusal.js';
-import { registry } from './registry.js';
+import { codecHooks, registry } from './registry.js';
+import { CONSTANT, type Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
 import { beginContainer, endContainer } from './write-containers.js';
 import { takeMove, writeItem, writeMemory, writeView } from './write-memory.js';
 import type { Writer } from './writer.js';
 
 export function writeOther(writer: Writer, value: object, prototype: object | null): void {
+  if (codecHooks.write?.(writer, value, prototype)) return;
   const kind = kindOf(prototype);
   const type = Array.isArray(value) ? 'Array' : ArrayBuffer.isView(value) ? 'View' : kind.type;
   const registered = prototype === null ? undefined : registry.names.get(prototype);
@@ -66,21 +68,22 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     writer.claims++;
     writer.byte(Tag.Live);
   }
-  const { lenient } = writer;
-  writer.lenient = false;
-  writer.open.push(value);
-  writer.depth++;
   try {
-    writer.whole(standIn);
+    writer.standIn(value, standIn);
   } catch (error) {
     // The caller knows a ref's contents as its value, not by their place in `[kind, [value]]`.
     if (error instanceof Refusal && 'value' in value) error.path = error.path.replace(/^\[1\]\[0\]/, '.value');
     throw error;
   }
-  writer.depth--;
-  writer.open.pop();
-  writer.lenient = lenient;
   return true;
+}
+
+export function writeConstant(writer: Writer, snapshot: Snapshot): void {
+  writer.byte(Tag.Packed);
+  writer.string(CONSTANT);
+  // The reader gives an id to the snapshot too.
+  writer.ids.add({});
+  writeItem(writer, snapshot, '');
 }
 
 /** Whether a copy of its properties is a fair copy of an instance. */

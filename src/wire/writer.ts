@@ -1,11 +1,13 @@
 import { hasOnlyIndexes } from '../platform/bytes.js';
+import { Decoder } from './decoder.js';
 import { LATER_DEPTH, LIVE, MAX_WHOLE_DEPTH, PACK, type LiveWriter, type Properties } from './format.js';
 import { Identities } from './identities.js';
 import { Output } from './output.js';
 import { cannotCross, stepTo, tooLarge, under } from './refusal.js';
+import { constants, openConstant } from './snapshots.js';
 import * as Tag from './tags.js';
 import { writeBody, writeContainer, type Body } from './write-containers.js';
-import { writeOther } from './write-other.js';
+import { writeConstant, writeOther } from './write-other.js';
 import { shapeOf, writeShape } from './write-shapes.js';
 
 /** From this length, listing an array's keys costs more than asking the runtime whether it has any but indexes. */
@@ -25,6 +27,8 @@ export class Writer extends Output {
   transfers: object[] | undefined = undefined;
   /** What to detach on commit, each with its index in `items`, or -1 if it is not there. */
   moves: Map<object, number> | undefined = undefined;
+  /** Memory that was marked, but whose views are copied. */
+  pinned: Set<object> | undefined = undefined;
   mayMove = true;
   live: LiveWriter | undefined = undefined;
   claims = 0;
@@ -83,10 +87,14 @@ export class Writer extends Output {
   }
 
   object(value: object): void {
+    const snapshot = constants.snapshots?.get(value);
+    // Another machine gets a plain copy of a constant as it was.
+    if (snapshot !== undefined && this.portable) value = openConstant(snapshot, Decoder);
     const { ids } = this;
     if (ids.count === 0) this.firstObjectAt = this.length;
     const id = ids.add(value);
     if (id >= 0) return this.seen(value, id);
+    if (snapshot !== undefined && !this.portable) return writeConstant(this, snapshot);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (Array.isArray(value)) {
       if (prototype === Array.prototype) return this.array(value);
@@ -103,7 +111,8 @@ export class Writer extends Output {
   }
 
   seen(value: object, id: number): void {
-    if (this.open.includes(value)) throw cannotCross('a live value inside itself', 'Break the cycle.');
+    if (this.open.includes(value))
+      throw cannotCross('a live value or an encoded instance inside itself', 'Break the cycle.');
     this.hasSeen = true;
     this.byte(Tag.Seen);
     this.uint(id);
@@ -192,9 +201,21 @@ export class Writer extends Output {
     this.depth--;
   }
 
+  /** Writes `state`, from which the reader makes an object in the place of `value`. */
+  standIn(value: object, state: unknown): void {
+    const { lenient } = this;
+    this.lenient = false;
+    this.open.push(value);
+    this.depth++;
+    this.whole(state);
+    this.depth--;
+    this.open.pop();
+    this.lenient = lenient;
+  }
+
   /** Writes the value and then the contents that it put off, so a reader has all of it on return. */
   whole(value: unknown): void {
-    if (this.depth > MAX_WHOLE_DEPTH) throw tooLarge(`${MAX_WHOLE_DEPTH} levels of live values`);
+    if (this.depth > MAX_WHOLE_DEPTH) throw tooLarge(`${MAX_WHOLE_DEPTH} levels of live values and encoded instances`);
     const outer = this.later;
     this.later = undefined;
     this.write(value);
@@ -235,6 +256,7 @@ export class Writer extends Output {
     if (this.ids.count === 0) return;
     this.ids.clear();
     if (this.plainPrototypes.length > 0) this.plainPrototypes = [];
+    this.pinned = undefined;
     this.hasSeen = false;
     this.shapeCount = this.newShapeNodes = 0;
     this.stamp = ++stamps;

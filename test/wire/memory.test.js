@@ -119,3 +119,27 @@ test('a resizable buffer stays resizable, and only views that followed its lengt
     if (size === 16) assertRefused(() => clone(views), 'result[1]');
   }
 });
+
+test('transferring a view on WebAssembly memory copies its own bytes, and the rest of the list still moves', () => {
+  const { buffer } = new WebAssembly.Memory({ initial: 4 });
+  const floats = new Float32Array(buffer, 1024, 3).fill(1.5);
+  const large = new Uint8Array(buffer, 65_536, 100_000).fill(7);
+  for (const list of [[floats], [buffer]]) {
+    const other = filled(100_000);
+    const copy = clone(transfer({ floats, large, fields: new DataView(buffer, 1024, 4), other }, [...list, other]));
+    assert.deepEqual([copy.floats, copy.large, copy.fields.getFloat32(0, true)], [floats, large, 1.5]);
+    assert.deepEqual(
+      [copy.floats, copy.large].map((view) => view.buffer.byteLength),
+      [12, 100_000],
+    );
+    assert.deepEqual([buffer.byteLength, other.length], [262_144, 0]);
+  }
+  assert.deepEqual(clone(transfer(buffer)), buffer);
+  assert.equal(buffer.byteLength, 262_144);
+});
+
+test('a part of ordinary memory of the same size still moves', () => {
+  const view = new Uint8Array(new ArrayBuffer(262_144), 8, 8);
+  assert.equal(clone(transfer(view)).buffer.byteLength, 262_144);
+  assert.equal(view.length, 0);
+});

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
 import { after, test } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { ref, SerializationError, ThreadPool, transfer } from 'offthread';
 import { Point } from './fixtures/echo.js';
@@ -86,4 +88,12 @@ test('a live argument inside a ref is told apart from the ref, and a path leads 
   await remote.assignBoth(box);
   assert.deepEqual([box.value, inner.value], [7, 2]);
   assert.match((await errorOf(remote.echo(ref({ bad: Symbol() })))).message, /^args\[0\]\.value\.bad /);
+});
+
+test('built-in values cross when the intrinsics are frozen', () => {
+  const fixture = fileURLToPath(new URL('fixtures/frozen-intrinsics.js', import.meta.url));
+  const output = execFileSync(process.execPath, ['--frozen-intrinsics', '--no-warnings', fixture], {
+    encoding: 'utf8',
+  });
+  assert.equal(output, '2,3,4,5,6,7,8,9,2,11,SerializationError\n');
 });

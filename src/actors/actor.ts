@@ -1,4 +1,4 @@
-import { isThenable } from '../live/callback.js';
+import { isThenable } from '../task/thenable.js';
 import type { ActorKey } from './protocol.js';
 import type { Wait } from './waits.js';
 

@@ -1,10 +1,10 @@
 import { InvalidOperationError } from '../errors.js';
-import { isThenable } from '../live/callback.js';
 import { INTERRUPT } from '../live/interruptible.js';
 import { isGenerator, iteratorOf } from '../live/iterable.js';
 import { captureScope, type ContextStorage } from '../platform/index.js';
 import type { Modules } from '../target/modules.js';
 import { abortError } from '../task/abort.js';
+import { isThenable } from '../task/thenable.js';
 import type { Client } from '../thread/client.js';
 import { Run, type RunEvents } from '../thread/run.js';
 import type { CallSlots } from '../transport/segment.js';

@@ -3,9 +3,7 @@ import { isThenable } from '../task/thenable.js';
 import { requireBlocking, requireSharedMemory } from '../transport/pump.js';
 import { holdersOf } from './holders.js';
 import type { LiveKind } from './kind.js';
-import { endedError, type Line } from './line.js';
-
-export { isThenable };
+import { endedError, type LivePort } from './port.js';
 
 // An op is a step and the number of the invocation it belongs to.
 const INVOKE = 0;
@@ -20,11 +18,11 @@ const INVOCATIONS = 1 << 28;
 
 type Callback = (...args: unknown[]) => unknown;
 
-function reply(line: Line, invocation: number, value: unknown): void {
+function reply(port: LivePort, invocation: number, value: unknown): void {
   try {
-    line.send(invocation * STEPS + RETURN, value, "the callback's result");
+    port.send(invocation * STEPS + RETURN, value, "the callback's result");
   } catch (error) {
-    line.sendThrown(invocation * STEPS + RETURN, error);
+    port.sendThrown(invocation * STEPS + RETURN, error);
   }
 }
 
@@ -49,54 +47,54 @@ export const callbackKind: LiveKind<Callback, boolean> = {
   shallow: true,
   matches: (value) => typeof value === 'function',
 
-  lend(callback, line, args) {
+  openOnCaller(callback, port, args) {
     const holders = holdersOf(callback, args);
     let [holder]: Iterable<object | undefined> = holders.values();
     const scope = captureScope();
-    const { call } = line;
+    const { call } = port;
     /** Invocations whose promises are pending, and whether the thread awaits each. */
     const pending = new Map<number, boolean>();
 
     const follow = (invocation: number, promise: PromiseLike<unknown>): void => {
       pending.set(invocation, false);
-      line.send(invocation * STEPS + PROMISE);
+      port.send(invocation * STEPS + PROMISE);
       const settle = (): void => {
-        if (pending.get(invocation)) call.owe(-1);
+        if (pending.get(invocation)) call.countPendingReplies(-1);
         pending.delete(invocation);
       };
       Promise.resolve(promise).then(
-        (value) => (settle(), reply(line, invocation, value)),
-        (error: unknown) => (settle(), line.sendThrown(invocation * STEPS + RETURN, error)),
+        (value) => (settle(), reply(port, invocation, value)),
+        (error: unknown) => (settle(), port.sendThrown(invocation * STEPS + RETURN, error)),
       );
     };
 
     const invoke = (invocation: number, args: unknown[]): void => {
-      call.conduit.onCallback?.(1);
+      call.host.onCallback?.(1);
       try {
-        const result = scope.run(() => line.serve(() => callback.apply(holder, args), true));
+        const result = scope.run(() => port.serve(() => callback.apply(holder, args), true));
         if (isThenable(result)) return follow(invocation, result);
-        reply(line, invocation, result);
+        reply(port, invocation, result);
       } catch (error) {
-        line.sendThrown(invocation * STEPS + RETURN, error);
+        port.sendThrown(invocation * STEPS + RETURN, error);
       } finally {
-        call.conduit.onCallback?.(-1);
+        call.host.onCallback?.(-1);
       }
     };
 
     const receive = (op: number, value: unknown, failed: boolean): void => {
       const invocation = Math.floor(op / STEPS);
-      if (failed) line.sendThrown(invocation * STEPS + RETURN, value);
+      if (failed) port.sendThrown(invocation * STEPS + RETURN, value);
       else if (op % STEPS === THIS) holder = holders.get(value as number);
       else if (op % STEPS === INVOKE) call.listen(() => invoke(invocation, value as unknown[]));
       else if (pending.get(invocation) === false) {
         pending.set(invocation, true);
-        call.owe(1);
+        call.countPendingReplies(1);
       }
     };
     return { state: holders.size > 1, end: { receive } };
   },
 
-  borrow(isShared, line) {
+  openOnThread(isShared, port) {
     const waiting = new Map<number, (step: number, value: unknown, failed: boolean) => void>();
     let invocations = 0;
 
@@ -104,22 +102,22 @@ export const callbackKind: LiveKind<Callback, boolean> = {
       const promise = new WatchedPromise((resolve, reject) =>
         waiting.set(invocation, (_step, value, failed) => (failed ? reject(value) : resolve(value))),
       );
-      promise.onAwait = (): void => void line.send(invocation * STEPS + AWAIT);
+      promise.onAwait = (): void => void port.send(invocation * STEPS + AWAIT);
       return promise;
     };
 
     const invoke = (holder: unknown, args: unknown[]): unknown => {
-      line.requireOpen('A callback');
+      port.requireOpen('A callback');
       requireSharedMemory('A callback that is not wrapped in post() or progress()');
       requireBlocking();
       const invocation = (invocations = (invocations + 1) % INVOCATIONS);
       let answer: { value: unknown; failed: boolean } | undefined;
-      if (isShared) line.send(THIS, line.call.args.indexOf(holder));
-      line.send(invocation * STEPS + INVOKE, args, "the callback's args");
+      if (isShared) port.send(THIS, port.call.args.indexOf(holder));
+      port.send(invocation * STEPS + INVOKE, args, "the callback's args");
       waiting.set(invocation, (step, value, failed) => {
         answer = { value: step === PROMISE ? promiseFor(invocation) : value, failed };
       });
-      line.block(() => answer !== undefined);
+      port.block(() => answer !== undefined);
       if (answer === undefined) throw endedError('A callback');
       if (answer.failed) throw answer.value;
       return answer.value;

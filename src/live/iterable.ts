@@ -5,7 +5,7 @@ import { isThenable } from '../task/thenable.js';
 import { EarlyReader } from './early-reader.js';
 import { INTERRUPT, openInterruptible, type AnyIterator, type Interruptible } from './interruptible.js';
 import type { LiveKind } from './kind.js';
-import type { Line } from './line.js';
+import type { LivePort } from './port.js';
 import { RemoteGenerator, StreamReceiver } from './stream-receiver.js';
 import { Delivery, StreamSender } from './stream-sender.js';
 
@@ -14,26 +14,26 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
   shallow: true,
   matches: (value) => isStreamed(value) && (isTask(value) ? mayStream(value) : !isThenable(value)),
 
-  lend(iterable, line) {
-    if (isTask(iterable)) requireStream(iterable, line);
+  openOnCaller(iterable, port) {
+    if (isTask(iterable)) requireStream(iterable, port);
     holdErrors(iterable);
     const early = EarlyReader.for(iterable);
     const onEnd = (failed: boolean, value: unknown): void => {
-      if (failed) line.sendThrown(Delivery.End, value);
-      else line.send(Delivery.End);
+      if (failed) port.sendThrown(Delivery.End, value);
+      else port.send(Delivery.End);
     };
     // Another call's items are the only ones that are certain to run none of the caller's own code.
     const isAsync = !isTask(iterable) && !(iterable instanceof RemoteGenerator);
     const open = (): Interruptible => {
-      const iterator = line.serve(() => openInterruptible(early ?? iterable), isAsync);
+      const iterator = port.serve(() => openInterruptible(early ?? iterable), isAsync);
       const next = (): Promise<IteratorResult<unknown>> => iterator.next();
       return {
-        next: () => line.serve(next, isAsync),
+        next: () => port.serve(next, isAsync),
         return: iterator.return?.bind(iterator),
         [INTERRUPT]: iterator[INTERRUPT],
       };
     };
-    const sender = new StreamSender(line, open, onEnd);
+    const sender = new StreamSender(port, open, onEnd);
     const close = (): void => {
       sender.close();
       early?.release();
@@ -41,8 +41,8 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
     return { end: { receive: (op, value) => sender.receive(op, value), close } };
   },
 
-  borrow(_, line) {
-    const end = new StreamReceiver(line);
+  openOnThread(_, port) {
+    const end = new StreamReceiver(port);
     return { value: new RemoteGenerator(end), end };
   },
 };
@@ -52,11 +52,11 @@ function mayStream(task: Task<unknown>): boolean {
   return task.state !== 'succeeded' || isGenerator(task.outcome);
 }
 
-function requireStream(task: Task<unknown>, line: Line): void {
+function requireStream(task: Task<unknown>, port: LivePort): void {
   const check = (): void => {
     if (task.state === 'succeeded' && isGenerator(task.outcome)) return;
     const message = 'An argument is a task that did not return a generator, and so cannot cross. Await it first.';
-    line.call.failure ??= { error: task.state === 'succeeded' ? new SerializationError(message) : task.outcome };
+    port.call.failure ??= { error: task.state === 'succeeded' ? new SerializationError(message) : task.outcome };
   };
   task.observe();
   task.onSettled(check);

@@ -1,4 +1,4 @@
-import type { Line } from './line.js';
+import type { LivePort } from './port.js';
 
 /** Marks `post`, `progress` and `ref` values with the name of their kind. */
 export const LIVE = /* @__PURE__ */ Symbol.for('offthread.live');
@@ -8,7 +8,7 @@ export function brandOf(value: object): unknown {
 }
 
 /** One side of a live argument. No method may throw, except `finish`. */
-export interface End {
+export interface LiveEnd {
   /** A message from the other end. With `failed`, `value` is an error: one that was sent, or from decoding. */
   receive?(op: number, value: unknown, failed: boolean): void;
   /** On the thread: the function has ended, and this is the last chance to send. */
@@ -27,7 +27,7 @@ export interface LiveKind<T extends object = object, State = unknown> {
   readonly shallow?: boolean;
   matches(value: object): boolean;
   /** On the caller. `state` is copied to the thread with the call. `args` are the call's arguments. */
-  lend(value: T, line: Line, args: readonly unknown[]): { state?: State; end: End };
+  openOnCaller(value: T, port: LivePort, args: readonly unknown[]): { state?: State; end: LiveEnd };
   /** On the thread. `value` is what the function gets. */
-  borrow(state: State, line: Line): { value: object; end: End };
+  openOnThread(state: State, port: LivePort): { value: object; end: LiveEnd };
 }

@@ -1,8 +1,8 @@
 import { checkFunction } from '../options.js';
 import { canBlock, captureScope, hasSharedMemory, now } from '../platform/index.js';
 import { cloneValue } from '../wire/index.js';
-import { brandOf, LIVE, type End, type LiveKind } from './kind.js';
-import type { Line } from './line.js';
+import { brandOf, LIVE, type LiveEnd, type LiveKind } from './kind.js';
+import type { LivePort } from './port.js';
 
 const MESSAGE = 0;
 /** Sent after every so many messages, and echoed by the caller: the marks on their way measure the backlog. */
@@ -10,7 +10,7 @@ const MARK = 1;
 const MOST_MARKS = 4;
 const POST_WEIGHT_PER_MARK = 256;
 const PROGRESS_WEIGHT_PER_MARK = 32;
-/** Without shared memory a synchronous loop hears no echo, so past the backlog it reports by the clock. */
+/** Without shared memory a synchronous loop cannot receive echoes, so with a full backlog it reports this often. */
 const UNHEARD_REPORT_MS = 16;
 
 type Listener = (...args: unknown[]) => void;
@@ -40,9 +40,9 @@ export function progress<A extends unknown[]>(fn: (...args: A) => unknown): (...
   return brand('progress', checkFunction('The argument of progress', fn));
 }
 
-function lend(listener: Listener, line: Line, blocksWhenFull: boolean): { end: End } {
+function openOnCaller(listener: Listener, port: LivePort, blocksWhenFull: boolean): { end: LiveEnd } {
   const scope = captureScope();
-  const { call } = line;
+  const { call } = port;
   /** A listener that polls or blocks receives later messages, which wait here for it to return. */
   const waiting: (unknown[] | typeof MARK)[] = [];
   let marks = 0;
@@ -50,8 +50,8 @@ function lend(listener: Listener, line: Line, blocksWhenFull: boolean): { end: E
     for (let index = 0; index < waiting.length; index++) {
       const message = waiting[index];
       if (message === MARK) {
-        if (marks-- === MOST_MARKS && blocksWhenFull) call.conduit.onCallback?.(-1);
-        line.send(MARK);
+        if (marks-- === MOST_MARKS && blocksWhenFull) call.host.onCallback?.(-1);
+        port.send(MARK);
         continue;
       }
       // Lets go of the arguments.
@@ -67,7 +67,7 @@ function lend(listener: Listener, line: Line, blocksWhenFull: boolean): { end: E
   const receive = (op: number, value: unknown, failed: boolean): void => {
     if (failed) return void (call.failure ??= { error: value });
     // With every mark held here, the thread is as blocked as if it had called a plain callback.
-    if (op === MARK && ++marks === MOST_MARKS && blocksWhenFull) call.conduit.onCallback?.(1);
+    if (op === MARK && ++marks === MOST_MARKS && blocksWhenFull) call.host.onCallback?.(1);
     if (waiting.push(op === MARK ? MARK : (value as unknown[])) === 1) call.listen(drain);
   };
   return { end: { receive } };
@@ -75,13 +75,13 @@ function lend(listener: Listener, line: Line, blocksWhenFull: boolean): { end: E
 
 /** The thread's count of what the caller has yet to read. */
 class Backlog {
-  readonly #line: Line;
+  readonly #port: LivePort;
   readonly #weightPerMark: number;
   #weight = 0;
   #marks = 0;
 
-  constructor(line: Line, weightPerMark: number) {
-    this.#line = line;
+  constructor(port: LivePort, weightPerMark: number) {
+    this.#port = port;
     this.#weightPerMark = weightPerMark;
   }
 
@@ -90,11 +90,11 @@ class Backlog {
   }
 
   send(args: unknown[]): void {
-    this.#weight += this.#line.send(MESSAGE, args, "the callback's args");
+    this.#weight += this.#port.send(MESSAGE, args, "the callback's args");
     if (this.#weight < this.#weightPerMark) return;
     this.#weight = 0;
     this.#marks++;
-    this.#line.send(MARK);
+    this.#port.send(MARK);
   }
 
   onEcho(): void {
@@ -104,12 +104,12 @@ class Backlog {
 
 export const postKind: LiveKind<Listener> = {
   matches: (value) => brandOf(value) === 'post',
-  lend: (listener, line) => lend(listener, line, true),
-  borrow(_, line) {
-    const backlog = new Backlog(line, POST_WEIGHT_PER_MARK);
+  openOnCaller: (listener, port) => openOnCaller(listener, port, true),
+  openOnThread(_, port) {
+    const backlog = new Backlog(port, POST_WEIGHT_PER_MARK);
     const value = brand('post', (...args: unknown[]) => {
-      if (backlog.isFull && canBlock && hasSharedMemory) line.block(() => !backlog.isFull);
-      line.requireOpen('A post callback');
+      if (backlog.isFull && canBlock && hasSharedMemory) port.block(() => !backlog.isFull);
+      port.requireOpen('A post callback');
       backlog.send(args);
     });
     return { value, end: { receive: () => backlog.onEcho() } };
@@ -118,9 +118,9 @@ export const postKind: LiveKind<Listener> = {
 
 export const progressKind: LiveKind<Listener> = {
   matches: (value) => brandOf(value) === 'progress',
-  lend: (listener, line) => lend(listener, line, false),
-  borrow(_, line) {
-    const backlog = new Backlog(line, PROGRESS_WEIGHT_PER_MARK);
+  openOnCaller: (listener, port) => openOnCaller(listener, port, false),
+  openOnThread(_, port) {
+    const backlog = new Backlog(port, PROGRESS_WEIGHT_PER_MARK);
     let heldBack: unknown[] | undefined;
     let dueAt = 0;
     const flush = (): void => {
@@ -129,9 +129,9 @@ export const progressKind: LiveKind<Listener> = {
       if (args) backlog.send(args);
     };
     const value = brand('progress', (...args: unknown[]) => {
-      line.requireOpen('A progress callback');
+      port.requireOpen('A progress callback');
       heldBack = undefined;
-      if (backlog.isFull) line.call.conduit.poll();
+      if (backlog.isFull) port.call.host.poll();
       const isDue = !hasSharedMemory && now() >= dueAt;
       if (isDue) dueAt = now() + UNHEARD_REPORT_MS;
       if (isDue || !backlog.isFull) backlog.send(args);

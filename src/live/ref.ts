@@ -82,27 +82,27 @@ export function out<T>(): Ref<T> {
 export const refKind: LiveKind<LiveRef<unknown>, [unknown] | []> = {
   matches: (value) => brandOf(value) === 'ref',
 
-  lend(reference, line) {
+  openOnCaller(reference, port) {
     const receive = (_: number, value: unknown, failed: boolean): void => {
       try {
         if (failed) throw value;
         reference.value = value;
       } catch (error) {
-        line.call.failure ??= { error };
+        port.call.failure ??= { error };
       }
     };
     return { state: reference.isAssigned ? [reference.value] : [], end: { receive } };
   },
 
-  borrow(state, line) {
+  openOnThread(state, port) {
     // An object can be changed in place. Sending back an untouched primitive could only undo the caller's own write.
     let mayHaveChanged = Object(state[0]) === state[0];
     const reference = variable(state, () => {
-      line.requireOpen('A ref');
+      port.requireOpen('A ref');
       mayHaveChanged = true;
     });
     const finish = (): void => {
-      if (mayHaveChanged) line.send(ASSIGN, reference.value, 'ref.value');
+      if (mayHaveChanged) port.send(ASSIGN, reference.value, 'ref.value');
     };
     return { value: reference, end: { finish } };
   },

@@ -3,8 +3,8 @@ import { malformed, MAX_WHOLE_DEPTH, type Decoder } from '../wire/index.js';
 import { callbackKind } from './callback.js';
 import { isShallow } from './holders.js';
 import { iterableKind } from './iterable.js';
-import type { End, LiveKind } from './kind.js';
-import { Line, type Conduit, type Lines } from './line.js';
+import type { LiveEnd, LiveKind } from './kind.js';
+import { LivePort, type LiveHost, type LiveCall } from './port.js';
 import { postKind, progressKind } from './post.js';
 import { refKind } from './ref.js';
 import { signalKind } from './signal.js';
@@ -39,24 +39,24 @@ export function readLiveMessage(input: Decoder): LiveMessage {
 }
 
 /** The live arguments of one call, on either side. A call that has none has no session. */
-export class Session implements Lines {
-  readonly conduit: Conduit;
+export class Session implements LiveCall {
+  readonly host: LiveHost;
   isOpen = true;
-  debts = 0;
+  pendingReplies = 0;
   failure: { error: unknown } | undefined;
-  readonly ends: End[] = [];
+  readonly ends: LiveEnd[] = [];
   args: readonly unknown[] = [];
   /** How many of the call's callbacks are on the stack, and what waits for them to return. */
   listeners = 0;
   afterListeners: (() => void) | undefined;
 
-  constructor(conduit: Conduit) {
-    this.conduit = conduit;
+  constructor(host: LiveHost) {
+    this.host = host;
   }
 
-  owe(change: 1 | -1): void {
-    this.debts += change;
-    if (this.isOpen && this.debts === Math.max(change, 0)) this.conduit.onDebt?.(change > 0);
+  countPendingReplies(change: 1 | -1): void {
+    this.pendingReplies += change;
+    if (this.isOpen && this.pendingReplies === Math.max(change, 0)) this.host.onPendingReplies?.(change > 0);
   }
 
   listen(fn: () => void): void {
@@ -66,32 +66,32 @@ export class Session implements Lines {
   }
 
   /** Both sides give an end the same position, which names it. */
-  add<T extends { end: End }>(open: (line: Line) => T, index = this.ends.length): T {
-    const opened = open(new Line(this, index));
-    // Blanks hold the places of the refs around it, which stay blank if the rest fails to decode.
+  add<T extends { end: LiveEnd }>(open: (port: LivePort) => T, index = this.ends.length): T {
+    const opened = open(new LivePort(this, index));
+    // The refs that hold it are opened later. Empty ends keep their positions, and stay if decoding fails.
     while (this.ends.length < index) this.ends.push({});
     this.ends[index] = opened.end;
     return opened;
   }
 
   /** Returns the descriptor that travels in the argument's place. */
-  lend(kind: LiveKind, value: object, args: readonly unknown[]): unknown[] {
-    // The position travels too: one inside a ref is lent after the ref, but borrowed before it.
+  openOnCaller(kind: LiveKind, value: object, args: readonly unknown[]): unknown[] {
+    // The position travels too: one inside a ref is opened after the ref on the caller, but before it on the thread.
     const index = this.ends.length;
-    return [KINDS.indexOf(kind), this.add((line) => kind.lend(value, line, args)).state, index];
+    return [KINDS.indexOf(kind), this.add((port) => kind.openOnCaller(value, port, args)).state, index];
   }
 
-  borrow([kind, state, index]: unknown[]): object {
+  openOnThread([kind, state, index]: unknown[]): object {
     if (typeof index !== 'number' || index >>> 0 !== index || index > this.ends.length + MAX_WHOLE_DEPTH)
       throw malformed();
-    return this.add((line) => KINDS[kind as number].borrow(state, line), index).value;
+    return this.add((port) => KINDS[kind as number].openOnThread(state, port), index).value;
   }
 
   deliver({ index, op, value, failed }: LiveMessage): void {
     if (this.isOpen) this.ends[index]?.receive?.(op, value, failed);
   }
 
-  /** The position of the aborted signal that throwing `error` gives in to, or -1. */
+  /** The position of the aborted signal that `error` says the function stopped for, or -1. */
   signalFor(error: unknown): number {
     const exact = this.ends.findIndex(({ signal }) => signal?.aborted && signal.reason === error);
     return exact >= 0 ? exact : this.ends.findIndex(({ signal }) => signal && isCancellation(error, signal));

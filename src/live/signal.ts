@@ -8,15 +8,15 @@ const ABORT = 0;
 export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
   matches: (value) => (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === 'AbortSignal',
 
-  lend(signal, line) {
+  openOnCaller(signal, port) {
     if (signal.aborted) return { state: [cloneThrown(signal.reason)], end: { signal } };
-    return { end: { signal, close: onAbort(signal, () => line.sendThrown(ABORT, signal.reason)) } };
+    return { end: { signal, close: onAbort(signal, () => port.sendThrown(ABORT, signal.reason)) } };
   },
 
-  borrow(aborted, line) {
+  openOnThread(aborted, port) {
     const controller = new AbortController();
     const { signal } = controller;
-    const { call } = line;
+    const { call } = port;
     let isAborted = false;
     const abort = (reason: unknown): void => {
       isAborted = true;
@@ -26,7 +26,7 @@ export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
     const native = AbortSignal.prototype;
     // A synchronous loop gives the event loop no turn, so each read of the signal polls for an abort.
     const pollAborted = (): boolean => {
-      if (!isAborted && call.isOpen) call.conduit.poll();
+      if (!isAborted && call.isOpen) call.host.poll();
       // Deno's `abort` reads this getter first, and does nothing if it is true already.
       return isAborted && Reflect.get(native, 'aborted', signal);
     };

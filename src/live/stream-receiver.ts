@@ -2,8 +2,8 @@ import { NotSupportedError } from '../errors.js';
 import { getPump } from '../transport/pump.js';
 import { linger } from '../transport/spinner.js';
 import type { Timer } from '../transport/timers.js';
-import type { End } from './kind.js';
-import { endedError, type Line } from './line.js';
+import type { LiveEnd } from './kind.js';
+import { endedError, type LivePort } from './port.js';
 import { Delivery, Request } from './stream-sender.js';
 
 /** The most read-ahead, in weight: 1,024 small items, or about 4 MB. */
@@ -18,11 +18,11 @@ interface Reader {
   reject(error: unknown): void;
 }
 
-/** Buffers what a `StreamSender` sends. It reads ahead only as far as a reader that had to wait has shown it should. */
-export class StreamReceiver implements End {
+/** Buffers what a `StreamSender` sends. It reads further ahead each time that a read has had to wait. */
+export class StreamReceiver implements LiveEnd {
   /** Counts reads, so that a closing pool can tell a slow reader from none. */
   reads = 0;
-  readonly #line: Line;
+  readonly #port: LivePort;
   #items: unknown[] = [];
   /** The weight beyond 1 of heavy items, by position in `#items`. */
   #extraWeights = new Map<number, number>();
@@ -34,13 +34,13 @@ export class StreamReceiver implements End {
   /** `reads` when a read last had to wait. */
   #lastWait = 0;
   /** Weight that has been read and not yet given back as credit. */
-  #owed = 0;
+  #consumed = 0;
   #ending: { failed: boolean; value: unknown } | undefined;
   #isStopped = false;
   #stopTimer: Timer | undefined;
 
-  constructor(line: Line) {
-    this.#line = line;
+  constructor(port: LivePort) {
+    this.#port = port;
   }
 
   get isAwaited(): boolean {
@@ -49,17 +49,17 @@ export class StreamReceiver implements End {
 
   receive(op: number, value: unknown, failed: boolean): void {
     if (op === Delivery.End || failed) {
-      if (op !== Delivery.End) this.#line.send(Request.Stop);
+      if (op !== Delivery.End) this.#port.send(Request.Stop);
       this.end(failed, value);
     } else if (op === Delivery.Closing) getPump().timers.cancel(this.#stopTimer);
     else if (this.#isStopped || this.#ending) return;
     else if (op === Delivery.Weight) {
       if (this.#head < this.#items.length) this.#extraWeights.set(this.#items.length - 1, value as number);
-      else this.#repay(value as number);
+      else this.#returnCredit(value as number);
     } else if (this.#readers.length === 0) this.#items.push(value);
     else {
       this.#nextReader().resolve({ value, done: false });
-      this.#repay(1);
+      this.#returnCredit(1);
     }
   }
 
@@ -89,7 +89,7 @@ export class StreamReceiver implements End {
       const growth = Math.min(this.#window || 1, LARGEST_WINDOW - this.#window);
       this.#window += growth;
       this.#grant(growth);
-      // Items come several to a poll, so the sender is a fast one.
+      // Several items came in one poll, so the sender is fast, and the next is worth spinning for.
       if (growth === 0 && this.reads - this.#lastWait > 1) linger();
       this.#lastWait = this.reads;
     }
@@ -101,7 +101,7 @@ export class StreamReceiver implements End {
     this.#discard();
     if (this.#ending) return void (this.#ending = { failed: false, value: undefined });
     this.#isStopped = true;
-    this.#line.send(Request.Stop);
+    this.#port.send(Request.Stop);
     const { timers } = getPump();
     const timer = (this.#stopTimer ??= timers.start(STOP_WAIT_MS, () => this.end(false, undefined)));
     await this.#wait().finally(() => timers.cancel(timer));
@@ -109,7 +109,7 @@ export class StreamReceiver implements End {
 
   /** No more reads can come, but those that are pending still get their items. */
   abandon(): void {
-    const stop = (): void => void this.#line.send(Request.Stop);
+    const stop = (): void => void this.#port.send(Request.Stop);
     const last = this.#readers.pop();
     if (last === undefined) return stop();
     this.#readers.push({ resolve: (step) => (last.resolve(step), stop()), reject: last.reject });
@@ -118,7 +118,7 @@ export class StreamReceiver implements End {
   #wait(): Promise<Step> {
     return new Promise((resolve, reject) => {
       if (this.#ending) this.#answerWithEnding({ resolve, reject });
-      else if (this.#readers.push({ resolve, reject }) === 1) this.#line.call.conduit.onStarved?.(1);
+      else if (this.#readers.push({ resolve, reject }) === 1) this.#port.call.host.onStarved?.(1);
     });
   }
 
@@ -129,7 +129,7 @@ export class StreamReceiver implements End {
       this.#readers.copyWithin(0, this.#answered).length -= this.#answered;
       this.#answered = 0;
     }
-    if (this.#readers.length === 0) this.#line.call.conduit.onStarved?.(-1);
+    if (this.#readers.length === 0) this.#port.call.host.onStarved?.(-1);
     return reader;
   }
 
@@ -145,7 +145,7 @@ export class StreamReceiver implements End {
     const position = this.#head++;
     const item = this.#items[position];
     this.#items[position] = undefined;
-    this.#repay(this.#extraWeights.size === 0 ? 1 : 1 + (this.#extraWeights.get(position) ?? 0));
+    this.#returnCredit(this.#extraWeights.size === 0 ? 1 : 1 + (this.#extraWeights.get(position) ?? 0));
     if (this.#head === this.#items.length) this.#discard();
     else if (this.#head === LARGEST_WINDOW) {
       this.#items = this.#items.slice(LARGEST_WINDOW);
@@ -162,16 +162,16 @@ export class StreamReceiver implements End {
     if (this.#extraWeights.size > 0) this.#extraWeights.clear();
   }
 
-  #repay(weight: number): void {
-    this.#owed += weight;
+  #returnCredit(weight: number): void {
+    this.#consumed += weight;
     // A window of one means that nothing is read ahead yet: the next read asks for itself.
-    if (this.#window > 1 && this.#owed * 2 >= this.#window) this.#grant(0);
+    if (this.#window > 1 && this.#consumed * 2 >= this.#window) this.#grant(0);
   }
 
   #grant(growth: number): void {
-    const credit = this.#owed + growth;
-    this.#owed = 0;
-    if (credit > 0 && !this.#ending) this.#line.send(Request.Credit, credit);
+    const credit = this.#consumed + growth;
+    this.#consumed = 0;
+    if (credit > 0 && !this.#ending) this.#port.send(Request.Credit, credit);
   }
 }
 

@@ -1,8 +1,8 @@
 import { captureScope, nextTurn, now, type AsyncScope } from '../platform/index.js';
 import { isThenable } from '../task/thenable.js';
 import { INTERRUPT, type AnyIterator } from './interruptible.js';
-import type { End } from './kind.js';
-import type { Line } from './line.js';
+import type { LiveEnd } from './kind.js';
+import type { LivePort } from './port.js';
 
 /** Receiver to sender. The value of `Credit` is how much more weight may be sent. */
 export const Request = { Credit: 0, Stop: 1 } as const;
@@ -16,8 +16,8 @@ export const Delivery = { Item: 0, Weight: 1, End: 2, Closing: 3 } as const;
 const SLICE_MS = 2;
 
 /** Pulls from an iterator while the receiver's credit lasts. */
-export class StreamSender implements End {
-  readonly #line: Line;
+export class StreamSender implements LiveEnd {
+  readonly #port: LivePort;
   readonly #open: () => AnyIterator;
   readonly #onEnd: (failed: boolean, value: unknown) => void;
   readonly #scope: AsyncScope = captureScope();
@@ -28,8 +28,8 @@ export class StreamSender implements End {
   #ended = false;
 
   /** `open` is called at the first pull. `onEnd` gets the iterator's return value or error. */
-  constructor(line: Line, open: () => AnyIterator, onEnd: (failed: boolean, value: unknown) => void) {
-    this.#line = line;
+  constructor(port: LivePort, open: () => AnyIterator, onEnd: (failed: boolean, value: unknown) => void) {
+    this.#port = port;
     this.#open = open;
     this.#onEnd = onEnd;
   }
@@ -40,7 +40,7 @@ export class StreamSender implements End {
     if (this.#ended) return;
     if (this.#running) return this.#stopping ? void this.#interrupt() : undefined;
     this.#running = true;
-    this.#line.call.owe(1);
+    this.#port.call.countPendingReplies(1);
     this.#scope.run(() => void this.#run());
   }
 
@@ -66,20 +66,20 @@ export class StreamSender implements End {
           await this.#iterator.return?.();
           throw error;
         }
-        this.#line.call.conduit.poll();
+        this.#port.call.host.poll();
         if (pulls % 16 === 0 && now() > sliceEnd) {
           await new Promise<void>(nextTurn);
           sliceEnd = now() + SLICE_MS;
         }
       }
       if (!this.#stopping) return;
-      this.#line.send(Delivery.Closing);
+      this.#port.send(Delivery.Closing);
       this.#end(false, (await this.#iterator?.return?.())?.value);
     } catch (error) {
       this.#end(true, error);
     } finally {
       this.#running = false;
-      this.#line.call.owe(-1);
+      this.#port.call.countPendingReplies(-1);
     }
   }
 
@@ -89,8 +89,8 @@ export class StreamSender implements End {
   }
 
   #sendItem(item: unknown): void {
-    const weight = this.#line.send(Delivery.Item, item, 'item');
-    if (weight > 1) this.#line.send(Delivery.Weight, weight - 1);
+    const weight = this.#port.send(Delivery.Item, item, 'item');
+    if (weight > 1) this.#port.send(Delivery.Weight, weight - 1);
     this.#credit -= weight;
   }
 

@@ -1,4 +1,4 @@
-import type { Conduit } from '../live/line.js';
+import type { LiveHost } from '../live/port.js';
 import { liveKindOf, readLiveMessage, Session } from '../live/session.js';
 import { RemoteGenerator, StreamReceiver } from '../live/stream-receiver.js';
 import { receivesWhileBlocked } from '../platform/index.js';
@@ -39,7 +39,7 @@ export class CallExtras {
 }
 
 /** The caller's record of a call. Only the `transitionTo…` methods change its state. */
-export class Call implements QueueEntry, Work, LiveWriter, Conduit {
+export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
   state: number = CallState.Encoding;
   id = -1;
   readonly priority: number;
@@ -92,7 +92,7 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
   #transitionToStreaming(): void {
     if (this.state === CallState.Stopping) this.#caller.starved++;
     else this.state = transition(this.state, CallState.Pending, CallState.Streaming);
-    const { end } = this.#openSession().add((line) => ({ end: new StreamReceiver(line) }));
+    const { end } = this.#openSession().add((port) => ({ end: new StreamReceiver(port) }));
     this.extend().stream = end;
     this.#caller.streams++;
     this.#completeTask('succeeded', new RemoteGenerator(end), true);
@@ -205,7 +205,7 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
     if (!receivesWhileBlocked) this.link?.requireReachable(this.id);
     const session = this.extras?.session;
     if (session?.listeners) return 'the callback that is blocking belongs to it';
-    if (session?.debts) return "its function awaits a callback or stream that needs this thread's event loop";
+    if (session?.pendingReplies) return "its function awaits a callback or stream that needs this thread's event loop";
     return this.#caller.host.deadlockReason(this);
   }
 
@@ -218,7 +218,7 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
   claim(value: object): unknown[] | undefined {
     const { args = [] } = this;
     const kind = liveKindOf(value, args);
-    return kind && this.#openSession().lend(kind, value, args);
+    return kind && this.#openSession().openOnCaller(kind, value, args);
   }
 
   sendLive(encoder: Encoder): void {
@@ -239,7 +239,7 @@ export class Call implements QueueEntry, Work, LiveWriter, Conduit {
     this.#caller.callbacks += change;
   }
 
-  onDebt(isWaiting: boolean): void {
+  onPendingReplies(isWaiting: boolean): void {
     this.#caller.starvation?.setWaiting(this, isWaiting);
   }
 

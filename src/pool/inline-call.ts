@@ -1,5 +1,4 @@
 import { captureContext, runInContext } from '../context/flow.js';
-import { isThenable } from '../live/callback.js';
 import { EarlyReader } from '../live/early-reader.js';
 import { holdErrors, isGenerator, iterableKind, iteratorOf } from '../live/iterable.js';
 import { liveKindOf } from '../live/session.js';
@@ -8,6 +7,7 @@ import { captureScope } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import { isCancellation, onAbort, timeoutError } from '../task/abort.js';
 import { NEEDS_EVENT_LOOP, Task, type Work } from '../task/task.js';
+import { isThenable } from '../task/thenable.js';
 import { getPump } from '../transport/pump.js';
 import { cloneArgs, cloneThrown, cloneValue } from '../wire/index.js';
 import type { CallOptions } from './executor.js';

@@ -1,5 +1,5 @@
-import { isThenable } from '../live/callback.js';
 import { createContextStorage, emitWarning, now, type AsyncScope, type ContextStorage } from '../platform/index.js';
+import { isThenable } from '../task/thenable.js';
 import { CallState, AT_WORK, WANTED } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';

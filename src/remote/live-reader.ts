@@ -1,4 +1,4 @@
-import { endedError } from '../live/line.js';
+import { endedError } from '../live/port.js';
 import { progress } from '../live/post.js';
 import { out, ref, type LiveRef } from '../live/ref.js';
 import { malformed, type LiveReader } from '../wire/index.js';

@@ -2,11 +2,11 @@
 // loaded: its registerClass calls are then all that is needed, and the main thread stays free to renew locks.
 import { runInContext } from '../context/flow.js';
 import { NotSupportedError } from '../errors.js';
-import { isThenable } from '../live/callback.js';
 import { isGenerator } from '../live/iterable.js';
 import { Callable } from '../target/callable.js';
 import { loadFailure, Modules } from '../target/modules.js';
 import { isCancellation } from '../task/abort.js';
+import { isThenable } from '../task/thenable.js';
 import { RemoteLiveReader, type Reporter } from './live-reader.js';
 import { errorResult, type RunResult } from './run-result.js';
 import { writeRecord, type Outcome } from './format.js';

@@ -1,6 +1,6 @@
 import { ModuleLoadError } from '../errors.js';
-import { isThenable } from '../live/callback.js';
 import { importModule, locateSyntaxError, moduleLabel, perThread, requireModule } from '../platform/index.js';
+import { isThenable } from '../task/thenable.js';
 
 /** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
 export type Exposed = Readonly<Record<string, () => Promise<object> | object>>;

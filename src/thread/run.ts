@@ -1,12 +1,12 @@
 import { isContextInUse, runInContext, type Context } from '../context/flow.js';
-import { isThenable } from '../live/callback.js';
 import { isGenerator, iteratorOf } from '../live/iterable.js';
-import type { Conduit } from '../live/line.js';
+import type { LiveHost } from '../live/port.js';
 import { Session } from '../live/session.js';
 import { StreamSender } from '../live/stream-sender.js';
 import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
+import { isThenable } from '../task/thenable.js';
 import { getPump } from '../transport/pump.js';
 import { CallFlag, Field, INTERNED_SHIFT, type CallSlots } from '../transport/segment.js';
 import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
@@ -33,7 +33,7 @@ export interface RunEvents {
 }
 
 /** A call that this thread has claimed, from then until its outcome is sent. */
-export class Run implements Conduit, LiveReader {
+export class Run implements LiveHost, LiveReader {
   readonly client: Client;
   readonly id: number;
   session: Session | undefined = undefined;
@@ -115,7 +115,7 @@ export class Run implements Conduit, LiveReader {
   }
 
   revive(descriptor: unknown[]): unknown {
-    return this.#openSession().borrow(descriptor);
+    return this.#openSession().openOnThread(descriptor);
   }
 
   sendLive(encoder: Encoder): void {
@@ -192,9 +192,9 @@ export class Run implements Conduit, LiveReader {
       return this.#end(true, error);
     }
     this.#setUse(Use.Stream);
-    const { end } = this.#openSession().add((line) => ({
+    const { end } = this.#openSession().add((port) => ({
       end: new StreamSender(
-        line,
+        port,
         () => iterator,
         (failed, value) => this.#end(failed, value),
       ),

@@ -2,10 +2,10 @@ import { InvalidOperationError } from '../errors.js';
 import { getPump } from '../transport/pump.js';
 import { Encoder } from '../wire/index.js';
 
-/** How a call's live arguments reach the other side, and what they tell the call. */
-export interface Conduit {
+/** The call, as its live arguments see it: how they reach the other side, and what they report to the scheduler. */
+export interface LiveHost {
   sendLive(encoder: Encoder): void;
-  /** Receives what has arrived. */
+  /** Handles the messages that have arrived. */
   poll(): void;
   /** Throws if what has arrived cannot be received while this thread blocks. */
   requireReachable?(): void;
@@ -13,21 +13,21 @@ export interface Conduit {
   onStarved?(change: 1 | -1): void;
   /** A callback starts (1) or stops (-1) running while the thread that called it is blocked. */
   onCallback?(change: 1 | -1): void;
-  /** `debts` has become more than 0, or 0 again. */
-  onDebt?(isOwing: boolean): void;
+  /** `pendingReplies` has become more than 0, or 0 again. */
+  onPendingReplies?(hasAny: boolean): void;
   /** Runs code of the caller's that the function waits for. With `isAsync`, it may go on after returning a promise. */
   serve?<R>(fn: () => R, isAsync: boolean): R;
 }
 
-/** What the lines of one call have in common. */
-export interface Lines {
-  readonly conduit: Conduit;
+/** What the ports of one call have in common. */
+export interface LiveCall {
+  readonly host: LiveHost;
   readonly isOpen: boolean;
   /** On the thread: the arguments that the function got. */
   readonly args: readonly unknown[];
   /** How many things the other side awaits that only this side's event loop can deliver. */
-  readonly debts: number;
-  owe(change: 1 | -1): void;
+  readonly pendingReplies: number;
+  countPendingReplies(change: 1 | -1): void;
   /** Runs a callback. If that polls or blocks and the call ends meanwhile, its task settles only afterwards. */
   listen(fn: () => void): void;
   /** An error that no one could be given, such as a throwing `post` callback's. It faults the call. */
@@ -36,12 +36,12 @@ export interface Lines {
 
 const BYTES_PER_UNIT = 4096;
 
-/** The two-way connection between the ends of one live argument. */
-export class Line {
-  readonly call: Lines;
+/** One side's end of the connection of one live argument. */
+export class LivePort {
+  readonly call: LiveCall;
   readonly #index: number;
 
-  constructor(call: Lines, index: number) {
+  constructor(call: LiveCall, index: number) {
     this.call = call;
     this.#index = index;
   }
@@ -63,15 +63,15 @@ export class Line {
     const { call } = this;
     const isOver = (): boolean => {
       if (isDone() || !call.isOpen) return true;
-      call.conduit.requireReachable?.();
+      call.host.requireReachable?.();
       return false;
     };
     getPump().block(isOver, Infinity, false);
   }
 
   serve<R>(fn: () => R, isAsync: boolean): R {
-    const { conduit } = this.call;
-    return conduit.serve ? conduit.serve(fn, isAsync) : fn();
+    const { host } = this.call;
+    return host.serve ? host.serve(fn, isAsync) : fn();
   }
 
   requireOpen(what: string): void {
@@ -89,7 +89,7 @@ export class Line {
       encoder.commit();
       let bytes = encoder.length;
       if (encoder.transfers) for (const moved of encoder.transfers) bytes += (moved as ArrayBuffer).byteLength ?? 0;
-      this.call.conduit.sendLive(encoder);
+      this.call.host.sendLive(encoder);
       return 1 + Math.floor(bytes / BYTES_PER_UNIT);
     } finally {
       encoder.release();

@@ -78,7 +78,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   }
   return {
     minThreads,
-    launcher: threadLauncher({ resourceLimits, worker, workerEntry }),
+    launcher: threadLauncher({ resourceLimits, worker, workerEntry, grace }),
     settings: {
       threads,
       cores,

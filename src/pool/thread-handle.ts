@@ -8,6 +8,7 @@ import type { Decoder } from '../wire/index.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import { readThrown } from '../wire/thrown-value.js';
 import type { PoolConfig } from './options.js';
+import { reportUnobserved } from './unobserved.js';
 
 /** A thread only ever moves down this list, and may skip any stage but the last. */
 export const Stage = {
@@ -68,6 +69,7 @@ export class ThreadHandle {
   note(type: FrameType, id: number, input: Decoder): void {
     if (type === Frame.Output) writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array);
     else if (type === Frame.Warning) emitWarning(input.value() as string);
+    else if (type === Frame.Unobserved) reportUnobserved(readThrown(input), this.thread.id);
     else if (type === Frame.Probe) this.isResponsive = true;
     else if (type === Frame.Ready) this.wasReady = true;
     else if (type === Frame.TearingDown) this.isTearingDown = true;

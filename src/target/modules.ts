@@ -1,6 +1,7 @@
 import { ModuleLoadError } from '../errors.js';
 import { importModule, locateSyntaxError, moduleLabel, perThread, requireModule } from '../platform/index.js';
 import { isThenable } from '../task/thenable.js';
+import { noteFault } from '../task/unobserved.js';
 
 /** Loaders by the names that `bind` uses, on a thread whose entry called `expose`. */
 export type Exposed = Readonly<Record<string, () => Promise<object> | object>>;
@@ -11,6 +12,8 @@ export function exposedSlot(): { modules?: Exposed } {
 
 export function loadFailure(specifier: string, cause: unknown): ModuleLoadError {
   const reason = cause instanceof Error ? cause.message : String(cause);
+  // If a CommonJS module under an ES one throws, Node 20 and 22 also reject a promise of their own, unhandled.
+  noteFault(cause, false);
   const location = locateSyntaxError(cause);
   const where = location === undefined || reason.includes(location) ? '' : ` (at ${location})`;
   return new ModuleLoadError(`The module '${moduleLabel(specifier)}' could not be loaded: ${reason}${where}`, {

@@ -3,6 +3,7 @@ import { getPump, requireBlocking } from '../transport/pump.js';
 import { abortError } from './abort.js';
 import { continueWith, type ContinueOptions } from './continue-with.js';
 import { iterateResult } from './iterate-result.js';
+import { noteFault } from './unobserved.js';
 import { blockUntil, checkWaitOptions, waitUntil, type WaitOptions } from './wait.js';
 import { BRAND, NEEDS_EVENT_LOOP, type Work } from './work.js';
 
@@ -242,7 +243,10 @@ export class Task<T> extends PromiseBase<T> {
   #transition(state: FinalStatus, outcome: unknown): void {
     this.state = state;
     this.outcome = outcome;
-    if (state !== 'succeeded' && (state === 'canceled' || this.#extras?.observed)) this.observe();
+    if (state !== 'succeeded') {
+      noteFault(outcome);
+      if (state === 'canceled' || this.#extras?.observed) this.observe();
+    }
     (state === 'succeeded' ? this.#resolve : this.#reject)?.(outcome as never);
     this.#resolve = this.#reject = undefined;
   }

@@ -1,4 +1,5 @@
 import {
+  catchRejections,
   exitThread,
   hasSharedMemory,
   heapUsedMb,
@@ -9,6 +10,7 @@ import {
   redirectOutput,
 } from '../platform/index.js';
 import { registerWaitHandles } from '../sync/index.js';
+import { trackFaults } from '../task/unobserved.js';
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import { forwardRouted, routingTable } from '../transport/routing.js';
@@ -80,6 +82,7 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     registerWaitHandles();
     keepAlive(true);
     redirectOutput((stream, chunk) => owner.sendValue(Frame.Output, stream === 'stdout' ? 1 : 2, chunk));
+    catchRejections(trackFaults((error) => owner.sendThrown(Frame.Unobserved, 0, error)));
     onExit((end) => {
       // In a browser, the code that is running goes on for a while.
       runner.isOpen = false;
@@ -94,7 +97,7 @@ export class PoolThread implements ThreadContext, RunnerEvents {
       await this.#hooks.setup?.();
     } catch (error) {
       owner.sendThrown(Frame.HookFailed, 0, error);
-      return exitThread();
+      return exitThread(0);
     }
     const onIdle = (): void => owner.sendEmpty(Frame.Idle);
     this.#idleTimer = new IdleTimer(settings.idleTimeout, () => this.#hasCalls(), onIdle);
@@ -180,7 +183,7 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     } catch (error) {
       this.owner.sendThrown(Frame.HookFailed, 0, error);
     }
-    exitThread();
+    exitThread(this.settings.grace);
   }
 
   /** This thread's own calls stay first, then those of the newest caller. */

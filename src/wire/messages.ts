@@ -1,5 +1,14 @@
 /** Each frame belongs to one channel, and each end of a link has one listener for each channel that it uses. */
-export const Channel = { Link: 0, Delivery: 1, Interned: 2, Call: 3, Thread: 4, Nested: 5, Routed: 6 } as const;
+export const Channel = {
+  Link: 0,
+  Delivery: 1,
+  Interned: 2,
+  Call: 3,
+  Thread: 4,
+  Nested: 5,
+  Routed: 6,
+  Observer: 7,
+} as const;
 
 /** What a link carries: a type, an id, and a value or a list of items. A type divided by 32 is its channel. */
 export const Frame = {
@@ -92,6 +101,8 @@ export const Frame = {
   Uncaught: 141,
   /** From its exit hook. The id is the exit code. */
   Exiting: 142,
+  /** Value: the error of a task on the thread that nothing observed. */
+  Unobserved: 159,
 
   // Channel.Nested, to the owner.
   /** The thread makes nested calls, and needs links to the other threads. */
@@ -115,6 +126,10 @@ export const Frame = {
   // Channel.Routed.
   /** Between a thread and its owner, on the way to some other thread. Items: the arguments of `sendRouted`. */
   Routed: 192,
+
+  // Channel.Observer, either way.
+  /** Like `Live`, for an observer, which outlives its call. */
+  Observer: 224,
 } as const;
 
 export type FrameType = (typeof Frame)[keyof typeof Frame];

@@ -78,3 +78,10 @@ export function locateSyntaxError(error: unknown): string | undefined {
   } = Object(error) as Record<string, string>;
   return name === 'SyntaxError' && sourceURL ? `${sourceURL}:${line}` : undefined;
 }
+
+/** Offers `handle` each unhandled rejection. Call it before `onExit`, which ends the thread for the others. */
+export function catchRejections(handle: (reason: unknown, promise: unknown) => boolean): void {
+  addEventListener('unhandledrejection', (event) => {
+    if (handle(event.reason, event.promise)) event.preventDefault();
+  });
+}

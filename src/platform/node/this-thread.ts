@@ -69,3 +69,12 @@ export function locateSyntaxError(error: unknown): string | undefined {
   }
   return find();
 }
+
+/** Offers `handle` each unhandled rejection that has no listener. Those that it does not take go their usual way. */
+export function catchRejections(handle: (reason: unknown, promise: unknown) => boolean): void {
+  // A listener would make Node count every rejection as handled.
+  const emit = process.emit as (...args: unknown[]) => boolean;
+  process.emit = function (this: unknown, ...args: unknown[]): boolean {
+    return emit.apply(this, args) || (args[0] === 'unhandledRejection' && handle(args[1], args[2]));
+  } as typeof process.emit;
+}

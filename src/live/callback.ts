@@ -71,7 +71,7 @@ export const callbackKind: LiveKind<Callback, boolean> = {
     const invoke = (invocation: number, args: unknown[]): void => {
       call.host.onCallback?.(1);
       try {
-        const result = scope.run(() => port.serve(() => callback.apply(holder, args), true));
+        const result = scope.run(() => port.serve(() => callback.apply(holder, args), true, invocation));
         if (isThenable(result)) return follow(invocation, result);
         reply(port, invocation, result);
       } catch (error) {
@@ -91,18 +91,24 @@ export const callbackKind: LiveKind<Callback, boolean> = {
         call.countPendingReplies(1);
       }
     };
-    return { state: holders.size > 1, end: { receive } };
+    return { state: holders.size > 1, end: { receive, runsCallerCode: true } };
   },
 
   openOnThread(isShared, port) {
     const waiting = new Map<number, (step: number, value: unknown, failed: boolean) => void>();
+    /** The invocations whose promises the function awaits, and the one that it is blocked on. */
+    const awaited = new Set<number>();
+    let blockedOn: number[] = [];
     let invocations = 0;
 
     const promiseFor = (invocation: number): Promise<unknown> => {
       const promise = new WatchedPromise((resolve, reject) =>
         waiting.set(invocation, (_step, value, failed) => (failed ? reject(value) : resolve(value))),
       );
-      promise.onAwait = (): void => void port.send(invocation * STEPS + AWAIT);
+      promise.onAwait = (): void => {
+        if (waiting.has(invocation)) awaited.add(invocation);
+        port.send(invocation * STEPS + AWAIT);
+      };
       return promise;
     };
 
@@ -117,7 +123,9 @@ export const callbackKind: LiveKind<Callback, boolean> = {
       waiting.set(invocation, (step, value, failed) => {
         answer = { value: step === PROMISE ? promiseFor(invocation) : value, failed };
       });
+      blockedOn = [invocation];
       port.block(() => answer !== undefined);
+      blockedOn = [];
       if (answer === undefined) throw endedError('A callback');
       if (answer.failed) throw answer.value;
       return answer.value;
@@ -130,9 +138,11 @@ export const callbackKind: LiveKind<Callback, boolean> = {
       const invocation = Math.floor(op / STEPS);
       const resume = waiting.get(invocation);
       waiting.delete(invocation);
+      awaited.delete(invocation);
       resume?.(op % STEPS, value, failed);
     };
+    const list = (isBlocked: boolean): number[] => (isBlocked ? blockedOn : [...blockedOn, ...awaited]);
     // A promise still pending when the call ends stays so: rejecting one that nobody awaits would end the thread.
-    return { value: callback, end: { receive } };
+    return { value: callback, end: { receive, awaited: list } };
   },
 };

@@ -38,7 +38,7 @@ export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
       sender.close();
       early?.release();
     };
-    return { end: { receive: (op, value) => sender.receive(op, value), close } };
+    return { end: { receive: (op, value) => sender.receive(op, value), close, runsCallerCode: isAsync } };
   },
 
   openOnThread(_, port) {

@@ -1,6 +1,6 @@
 import type { LivePort } from './port.js';
 
-/** Marks `post`, `progress` and `ref` values with the name of their kind. */
+/** Marks `post`, `progress`, `observer` and `ref` values with the name of their kind. */
 export const LIVE = /* @__PURE__ */ Symbol.for('offthread.live');
 
 export function brandOf(value: object): unknown {
@@ -17,6 +17,10 @@ export interface LiveEnd {
   cancel?(reason: unknown): void;
   /** The call has ended. */
   close?(): void;
+  /** On the thread: the invocations that the function awaits, or with `isBlocked` the one that it is blocked on. */
+  awaited?(isBlocked: boolean): number[];
+  /** On the caller: whether the function can come to wait for code of the caller's through this end. */
+  readonly runsCallerCode?: boolean;
   /** The signal that this end stands for, if any. */
   readonly signal?: AbortSignal;
 }

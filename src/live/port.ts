@@ -1,9 +1,12 @@
 import { InvalidOperationError } from '../errors.js';
+import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
-import { Encoder } from '../wire/index.js';
+import { Encoder, type Decoder } from '../wire/index.js';
 
 /** The call, as its live arguments see it: how they reach the other side, and what they report to the scheduler. */
 export interface LiveHost {
+  /** The link to the other side, once a thread has the call. */
+  readonly link: Link | undefined;
   sendLive(encoder: Encoder): void;
   /** Handles the messages that have arrived. */
   poll(): void;
@@ -16,13 +19,20 @@ export interface LiveHost {
   /** `pendingReplies` has become more than 0, or 0 again. */
   onPendingReplies?(hasAny: boolean): void;
   /** Runs code of the caller's that the function waits for. With `isAsync`, it may go on after returning a promise. */
-  serve?<R>(fn: () => R, isAsync: boolean): R;
+  serve?<R>(fn: () => R, isAsync: boolean, port: number, invocation: number): R;
+  /** The function blocks (1) on its caller, or goes on (-1). */
+  onBlocked?(change: 1 | -1): void;
+}
+
+/** All that a port needs in order to send and to block. */
+export interface PortOwner {
+  readonly host: Omit<LiveHost, 'poll'>;
+  readonly isOpen: boolean;
 }
 
 /** What the ports of one call have in common. */
-export interface LiveCall {
+export interface LiveCall extends PortOwner {
   readonly host: LiveHost;
-  readonly isOpen: boolean;
   /** On the thread: the arguments that the function got. */
   readonly args: readonly unknown[];
   /** How many things the other side awaits that only this side's event loop can deliver. */
@@ -37,11 +47,11 @@ export interface LiveCall {
 const BYTES_PER_UNIT = 4096;
 
 /** One side's end of the connection of one live argument. */
-export class LivePort {
-  readonly call: LiveCall;
+export class LivePort<Owner extends PortOwner = LiveCall> {
+  readonly call: Owner;
   readonly #index: number;
 
-  constructor(call: LiveCall, index: number) {
+  constructor(call: Owner, index: number) {
     this.call = call;
     this.#index = index;
   }
@@ -66,12 +76,17 @@ export class LivePort {
       call.host.requireReachable?.();
       return false;
     };
-    getPump().block(isOver, Infinity, false);
+    call.host.onBlocked?.(1);
+    try {
+      getPump().block(isOver, Infinity, false);
+    } finally {
+      call.host.onBlocked?.(-1);
+    }
   }
 
-  serve<R>(fn: () => R, isAsync: boolean): R {
+  serve<R>(fn: () => R, isAsync: boolean, invocation = 0): R {
     const { host } = this.call;
-    return host.serve ? host.serve(fn, isAsync) : fn();
+    return host.serve ? host.serve(fn, isAsync, this.#index, invocation) : fn();
   }
 
   requireOpen(what: string): void {
@@ -101,4 +116,22 @@ export function endedError(what: string): Error {
   return new InvalidOperationError(
     `${what} was used after its call had ended. A live argument lasts until the function returns or its promise settles.`,
   );
+}
+
+/** A message for a live argument, decoded. */
+export interface LiveMessage {
+  readonly index: number;
+  readonly op: number;
+  readonly value: unknown;
+  readonly failed: boolean;
+}
+
+export function readLiveMessage(input: Decoder): LiveMessage {
+  const index = input.uint();
+  const code = input.uint();
+  try {
+    return { index, op: code >>> 1, value: input.value(), failed: (code & 1) === 1 };
+  } catch (error) {
+    return { index, op: code >>> 1, value: error, failed: true };
+  }
 }

@@ -1,14 +1,10 @@
 import { checkFunction } from '../options.js';
 import { canBlock, captureScope, hasSharedMemory, now } from '../platform/index.js';
 import { cloneValue } from '../wire/index.js';
+import { Backlog, MARK, MOST_MARKS, POST_WEIGHT_PER_MARK } from './backlog.js';
 import { brandOf, LIVE, type LiveEnd, type LiveKind } from './kind.js';
 import type { LivePort } from './port.js';
 
-const MESSAGE = 0;
-/** Sent after every so many messages, and echoed by the caller: the marks on their way measure the backlog. */
-const MARK = 1;
-const MOST_MARKS = 4;
-const POST_WEIGHT_PER_MARK = 256;
 const PROGRESS_WEIGHT_PER_MARK = 32;
 /** Without shared memory a synchronous loop cannot receive echoes, so with a full backlog it reports this often. */
 const UNHEARD_REPORT_MS = 16;
@@ -71,35 +67,6 @@ function openOnCaller(listener: Listener, port: LivePort, blocksWhenFull: boolea
     if (waiting.push(op === MARK ? MARK : (value as unknown[])) === 1) call.listen(drain);
   };
   return { end: { receive } };
-}
-
-/** The thread's count of what the caller has yet to read. */
-class Backlog {
-  readonly #port: LivePort;
-  readonly #weightPerMark: number;
-  #weight = 0;
-  #marks = 0;
-
-  constructor(port: LivePort, weightPerMark: number) {
-    this.#port = port;
-    this.#weightPerMark = weightPerMark;
-  }
-
-  get isFull(): boolean {
-    return this.#marks >= MOST_MARKS;
-  }
-
-  send(args: unknown[]): void {
-    this.#weight += this.#port.send(MESSAGE, args, "the callback's args");
-    if (this.#weight < this.#weightPerMark) return;
-    this.#weight = 0;
-    this.#marks++;
-    this.#port.send(MARK);
-  }
-
-  onEcho(): void {
-    this.#marks--;
-  }
 }
 
 export const postKind: LiveKind<Listener> = {

@@ -1,16 +1,19 @@
 import { isCancellation } from '../task/abort.js';
-import { malformed, MAX_WHOLE_DEPTH, type Decoder } from '../wire/index.js';
+import { malformed, MAX_WHOLE_DEPTH } from '../wire/index.js';
 import { callbackKind } from './callback.js';
 import { isShallow } from './holders.js';
 import { iterableKind } from './iterable.js';
 import type { LiveEnd, LiveKind } from './kind.js';
-import { LivePort, type LiveHost, type LiveCall } from './port.js';
+import { observerKind } from './observer-kind.js';
+import { LivePort, type LiveCall, type LiveHost, type LiveMessage } from './port.js';
 import { postKind, progressKind } from './post.js';
 import { refKind } from './ref.js';
 import { signalKind } from './signal.js';
 
+export { readLiveMessage, type LiveMessage } from './port.js';
+
 /** The first that matches wins, and its position names it to the thread. */
-const KINDS = [signalKind, refKind, postKind, progressKind, callbackKind, iterableKind] as LiveKind[];
+const KINDS = [signalKind, refKind, postKind, progressKind, observerKind, callbackKind, iterableKind] as LiveKind[];
 
 /** The kind of live argument that `value`, found somewhere in `args`, is. */
 export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | undefined {
@@ -18,24 +21,6 @@ export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | 
     if (kind.matches(value)) return !kind.shallow || isShallow(value, args) ? kind : undefined;
   }
   return undefined;
-}
-
-/** A message for a live argument, decoded. */
-export interface LiveMessage {
-  readonly index: number;
-  readonly op: number;
-  readonly value: unknown;
-  readonly failed: boolean;
-}
-
-export function readLiveMessage(input: Decoder): LiveMessage {
-  const index = input.uint();
-  const code = input.uint();
-  try {
-    return { index, op: code >>> 1, value: input.value(), failed: (code & 1) === 1 };
-  } catch (error) {
-    return { index, op: code >>> 1, value: error, failed: true };
-  }
 }
 
 /** The live arguments of one call, on either side. A call that has none has no session. */
@@ -95,6 +80,11 @@ export class Session implements LiveCall {
   signalFor(error: unknown): number {
     const exact = this.ends.findIndex(({ signal }) => signal?.aborted && signal.reason === error);
     return exact >= 0 ? exact : this.ends.findIndex(({ signal }) => signal && isCancellation(error, signal));
+  }
+
+  /** On the thread: what the function waits for its caller to do, as `port.invocation`. With `isBlocked`, only that. */
+  awaited(isBlocked: boolean): string[] {
+    return this.ends.flatMap((end, index) => end.awaited?.(isBlocked).map((each) => `${index}.${each}`) ?? []);
   }
 
   cancel(reason: unknown): void {

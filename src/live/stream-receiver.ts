@@ -47,6 +47,10 @@ export class StreamReceiver implements LiveEnd {
     return this.#readers.length > 0;
   }
 
+  awaited(isBlocked: boolean): number[] {
+    return this.isAwaited && !isBlocked ? [0] : [];
+  }
+
   receive(op: number, value: unknown, failed: boolean): void {
     if (op === Delivery.End || failed) {
       if (op !== Delivery.End) this.#port.send(Request.Stop);

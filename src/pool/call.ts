@@ -243,8 +243,9 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     this.#caller.starvation?.setWaiting(this, isWaiting);
   }
 
-  serve<R>(fn: () => R, isAsync: boolean): R {
-    const { starvation } = this.#caller;
+  serve<R>(fn: () => R, isAsync: boolean, port: number, invocation: number): R {
+    const { starvation, host } = this.#caller;
+    if (host.serve && isAsync) return host.serve(this, fn, `${port}.${invocation}`);
     return starvation ? starvation.serve(this, fn, isAsync) : fn();
   }
 

@@ -28,6 +28,8 @@ export interface CallerHost {
   readonly rivals?: number;
   /** The call's task is being polled from synchronous code. */
   onPoll?(call: Call): void;
+  /** Runs a callback or a stream of the call's, which its function knows by `name`. */
+  serve?<R>(call: Call, fn: () => R, name: string): R;
   /** Comes after each poll of the links. Returns whether it did anything. */
   afterPoll?(): boolean;
   /** Comes every so often while there are calls. `isFlowing` says whether one has succeeded since the last time. */

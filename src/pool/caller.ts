@@ -31,7 +31,7 @@ const CROWDED_SPIN_MS = 0.008;
 
 export interface SubmitOptions extends CallOptions {
   /** Goes before the call's other bytes, for the thread to read when it claims the call: an actor's key. */
-  readonly header?: string | number;
+  readonly header?: string | number | bigint;
 }
 
 /**

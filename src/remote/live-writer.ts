@@ -1,4 +1,5 @@
 import { NotSupportedError } from '../errors.js';
+import { observerKind } from '../live/observer-kind.js';
 import { postKind, progressKind } from '../live/post.js';
 import { refKind, type LiveRef } from '../live/ref.js';
 import { liveKindOf } from '../live/session.js';
@@ -36,7 +37,8 @@ export class RemoteLiveWriter {
       const notify = (report: unknown[]): void => scope.run(() => (value as (...args: unknown[]) => void)(...report));
       return ['progress', addNumbered(this.listeners, { notify, serial: -1 })];
     }
-    const what = kind === postKind ? 'a post callback' : typeof value === 'function' ? 'a function' : 'a stream';
+    const callback = kind === postKind ? 'a post callback' : kind === observerKind ? 'an observer' : 'a function';
+    const what = typeof value === 'function' ? callback : 'a stream';
     const remedy = typeof value === 'function' ? 'Use progress(fn), or return the data.' : 'Send its data instead.';
     throw new Refusal(`is ${what}, which cannot cross machines. ${remedy}`, NotSupportedError);
   }

@@ -7,6 +7,7 @@ import { captureScope, wallClock } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
 import type { Modules } from '../target/modules.js';
 import { isThenable } from '../task/thenable.js';
+import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import { CallFlag, Field, INTERNED_SHIFT, type CallSlots } from '../transport/segment.js';
 import type { Decoder, Encoder, LiveReader } from '../wire/index.js';
@@ -29,7 +30,8 @@ export interface RunEvents {
   /** Something changed outside a poll: a held call may be able to start, or the thread to leave. */
   onChange(): void;
   onCanceled(run: Run): void;
-  onEnded(run: Run): void;
+  /** `error` is what the call failed with, if it did. */
+  onEnded(run: Run, error: unknown): void;
 }
 
 /** A call that this thread has claimed, from then until its outcome is sent. */
@@ -55,6 +57,10 @@ export class Run implements LiveHost, LiveReader {
     this.#segment = segment;
     this.#number = number;
     this.id = segment.field(number, Field.Id);
+  }
+
+  get link(): Link {
+    return this.client.link;
   }
 
   /** Whether an earlier thread claimed the call and died. Valid until it starts. */
@@ -236,7 +242,7 @@ export class Run implements LiveHost, LiveReader {
       client.runs.delete(id);
       this.#setUse(Use.Nothing);
     }
-    this.#thread.onEnded(this);
+    this.#thread.onEnded(this, failed ? outcome : undefined);
   }
 
   #sendFailure(error: unknown): void {

@@ -38,6 +38,8 @@ export abstract class Link {
   peer: number;
   /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
   isBehind = false;
+  /** Called by `close`. */
+  onClose: (() => void) | undefined;
   /** Whether the memory of a large value goes by port, which saves a copy. */
   protected movesLarge = true;
   readonly #listeners: (FrameListener | undefined)[] = [];
@@ -145,6 +147,7 @@ export class RingLink extends Link {
 
   close(): void {
     this.port.close();
+    this.onClose?.();
   }
 
   protected hasRoom(length: number): boolean {

@@ -109,6 +109,7 @@ export class MessageLink extends Link {
 
   close(): void {
     this.#port.close();
+    this.onClose?.();
   }
 
   #resize(words: number): void {

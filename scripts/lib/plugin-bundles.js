@@ -1,19 +1,17 @@
 // Builds the plugins, and the files that they add to a user's bundle.
-import { existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { readJson, root } from './project.js';
 
-const hasSource = (name) => existsSync(join(root, `src/plugins/${name}.ts`));
-
 /** Each is the entry `offthread/NAME`. */
-export const pluginNames = ['vite', 'rollup', 'esbuild', 'webpack', 'next'].filter(hasSource);
+export const pluginNames = ['vite', 'rollup', 'esbuild', 'webpack', 'next'];
 /** Files that a plugin finds by their paths. */
-const SUPPORT_FILES = ['turbopack-loader', 'vite-runner'].filter(hasSource);
+const SUPPORT_FILES = ['turbopack-loader', 'vite-runner'];
 
 /** Writes dist/plugins/ and dist/bundled/. It needs the rest of dist/. */
 export async function writePluginBundles(dist) {
-  if (pluginNames.length > 0) await Promise.all([writePlugins(dist), writeThreadScripts(dist)]);
+  await Promise.all([writePlugins(dist), writeThreadScripts(dist)]);
 }
 
 /** The plugins' libraries are built in, so that installing offthread installs nothing else. */
@@ -33,7 +31,7 @@ async function writePlugins(dist) {
     format: 'esm',
     platform: 'node',
     target: 'node20.19',
-    external: ['webpack', 'webpack-virtual-modules'],
+    plugins: [withoutVirtualModules],
     metafile: true,
     logLevel: 'warning',
   });
@@ -46,6 +44,16 @@ async function writePlugins(dist) {
   }
   writeFileSync(join(outdir, 'LICENSES.txt'), licensesOf(Object.keys(metafile.inputs)));
 }
+
+/** unplugin always loads this package from node_modules, though only hooks that the plugins lack would use it. */
+const withoutVirtualModules = {
+  name: 'without-virtual-modules',
+  setup(bundler) {
+    bundler.onLoad({ filter: /unplugin.dist.index\.mjs$/ }, ({ path }) => ({
+      contents: readFileSync(path, 'utf8').replace('__require("webpack-virtual-modules")', 'undefined'),
+    }));
+  },
+};
 
 function licensesOf(inputs) {
   const packages = new Set(inputs.flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []));
@@ -65,11 +73,10 @@ async function writeThreadScripts(dist) {
   ]);
   const files = {
     // In base64, because some tools replace words such as `import.meta.url` even inside strings.
-    'node.js': setEntry(`{ base64: '${Buffer.from(forNode).toString('base64')}' }`),
-    'browser.js': setEntry(`{ text: ${JSON.stringify(forBrowsers)} }`),
-    'asset.js': setEntry("{ url: new URL('./offthread.js', import.meta.url).href }"),
+    'script.js': setEntry(`{ base64: '${Buffer.from(forNode).toString('base64')}' }`),
+    'script.browser.js': setEntry(`{ text: ${JSON.stringify(forBrowsers)} }`),
+    'asset.browser.js': setEntry("{ url: new URL('./offthread.js', import.meta.url).href }"),
     'offthread.js': forBrowsers,
-    'empty.d.ts': 'export {};\n',
   };
   mkdirSync(join(dist, 'bundled'), { recursive: true });
   for (const [file, text] of Object.entries(files)) writeFileSync(join(dist, 'bundled', file), text);

@@ -6,6 +6,7 @@ import { Channel, Frame, type FrameType } from '../wire/messages.js';
 import { CallState } from './call-state.js';
 import type { Caller } from './caller.js';
 import type { PoolConfig } from './options.js';
+import { followReloads } from './reload.js';
 import { messageOf, Stage, ThreadHandle } from './thread-handle.js';
 
 /** After this many threads in a row have failed to start, calls fault at once for a while. */
@@ -52,6 +53,7 @@ export class Supervisor {
     this.#config = config;
     this.#caller = caller;
     this.floor = config.minThreads;
+    followReloads<ThreadHandle>(this);
   }
 
   find(threadIndex: number): ThreadHandle | undefined {

@@ -1,20 +1,21 @@
-import { createContextStorage, type ContextStorage } from '../platform/index.js';
+import type { ContextStorage } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
-import type { Task } from '../task/task.js';
 import type { Client } from '../thread/client.js';
 import { Runner, type RunnerEvents } from '../thread/runner.js';
+import { getPump } from '../transport/pump.js';
 import type { SchedulerState } from '../transport/scheduler-state.js';
 import { Field, type CallSlots } from '../transport/segment.js';
 import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Actor, ActorEvents, Job } from './actor.js';
-import { Deadlocks, type Scene } from './deadlocks.js';
+import { CREATE, explainFailure } from './created.js';
+import { getDeadlocks, type AwaitedCallbacks, type Scene } from './deadlocks.js';
 import { Directory } from './directory.js';
 import { findMethod, type Method } from './method.js';
-import { actorSlot, type Address, type ShardSettings, type Route, type ShardThread } from './protocol.js';
+import { actorSlot, type Address, type ShardSettings, type ShardThread } from './protocol.js';
 import { enterTurn, Turn, type KeyedRun, type TurnEvents } from './turn.js';
-import { watchTask } from './waits.js';
+import type { Waiter } from './waits.js';
 
-/** How deep a blocked thread piles turns on its stack. */
+/** The most turns that a blocked thread runs on top of one another. */
 const DEEPEST_HELP = 200;
 
 /** Runs a shard's thread: it claims every call at once, and hands it to its actor. */
@@ -22,18 +23,19 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
   readonly address: Address;
   readonly shard: number;
   readonly serve: (end: LinkEnd) => void;
-  readonly jobs: ContextStorage<Job | undefined> = createContextStorage();
-  readonly blockers: (Job | undefined)[] = [];
+  readonly jobs: ContextStorage<Waiter | undefined> = getDeadlocks().waiters;
+  readonly blockers: (Waiter | undefined)[] = [];
   readonly #directory: Directory;
-  readonly #deadlocks = new Deadlocks(this);
   readonly #methods = new WeakMap<Callable, Method>();
   /** Calls that wait for their module, in order, by specifier. */
   readonly #early = new Map<string, [Turn, Callable][]>();
   #ready: Actor[] = [];
   #nextReady = 0;
   #stalled: Job[] = [];
-  /** Parked calls, until a turn has started. A thread that dies before that may do so every time, and they must fault. */
-  #unexcused: Turn[] | undefined = [];
+  /** Parked calls whose callers have not been told so. A call that is known to be parked is retried after any number of
+   * crashes, so none is reported before a turn has started: a thread that dies before that may do so every time.
+   */
+  #unreported: Turn[] | undefined = [];
   #knownClients: readonly Client[] = [];
 
   constructor(settings: ShardSettings, scheduler: SchedulerState, events: RunnerEvents) {
@@ -42,34 +44,38 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
     this.shard = settings.actors.shard;
     this.serve = (end) => events.serve(end);
     this.#directory = new Directory(settings.actors, this, this.jobs);
-    actorSlot().shardThread = this;
+    actorSlot().shardThread = getDeadlocks().scene = this;
   }
 
   get hasWork(): boolean {
     return this.#nextReady < this.#ready.length || this.#stalled.length > 0;
   }
 
-  watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void {
-    watchTask(task, route, shard, label, this.#deadlocks);
-  }
-
   findTurn(caller: number, id: number): Turn | undefined {
     const client = this.clients.find(({ link }) => link.peer === caller);
     // A synchronous turn is not listed, and can only be met here if it has blocked.
-    const isIt = (job: Job | undefined): job is Turn =>
+    const isIt = (job: Waiter | undefined): job is Turn =>
       job instanceof Turn && job.run.client === client && job.run.id === id;
     return (client?.runs.get(id) as KeyedRun | undefined)?.turn ?? this.blockers.find(isIt);
   }
 
+  awaitedCallbacks(job: Waiter, isBlocked: boolean): AwaitedCallbacks | undefined {
+    if (!(job instanceof Turn)) return undefined;
+    const { session, client, id } = job.run;
+    const names = session?.awaited(isBlocked) ?? [];
+    const caller = client.nested ? getPump().table.identityAt(client.link.peer) : this.address.owner;
+    return names.length > 0 && caller !== 0 ? { caller, call: id, names } : undefined;
+  }
+
   onParked(turn: Turn): void {
-    if (this.#unexcused) this.#unexcused.push(turn);
+    if (this.#unreported) this.#unreported.push(turn);
     else if (turn.isParked || turn.actor?.holder === turn) turn.run.client.link.sendEmpty(Frame.Parked, turn.run.id);
   }
 
   onEntered(): void {
-    const turns = this.#unexcused;
+    const turns = this.#unreported;
     if (turns === undefined) return;
-    this.#unexcused = undefined;
+    this.#unreported = undefined;
     for (const turn of turns) this.onParked(turn);
   }
 
@@ -135,8 +141,11 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
         this.#methods.set(callable, (method = findMethod(this.modules.get(module) as object, module, name)));
         callable.fn = enterTurn;
       }
-      actor = this.#directory.find(method, turn.run.key);
+      actor = this.#directory.find(method, turn.run.key, turn.run.link.peer);
     } catch (error) {
+      // The calls that follow a refused `create` fault with the same error.
+      if (method?.name === CREATE)
+        this.#directory.noteEnding(turn.run.key as bigint, explainFailure(method.className, error));
       return turn.fail(error);
     }
     turn.deliver(actor, method, isUrgent);

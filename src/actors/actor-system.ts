@@ -4,6 +4,7 @@ import { checkCloseOptions, type CloseOptions } from '../pool/options.js';
 import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { routeTo } from './system-client.js';
 import { SystemOwner } from './system-owner.js';
+import { listenForQuestions } from './created.js';
 import { configureShards, type ActorSystemOptions } from './options.js';
 import { actorSlot, type Route } from './protocol.js';
 import { bindActors, registerActorReferences } from './reference.js';
@@ -28,6 +29,7 @@ export class ActorSystem implements AsyncDisposable {
     this.#route = existing ?? new SystemOwner(configureShards(options));
     existing = undefined;
     registerActorReferences();
+    listenForQuestions();
   }
 
   /** On an actor's thread, the system that runs it. Elsewhere, reading it throws. */

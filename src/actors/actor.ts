@@ -1,28 +1,25 @@
 import { isThenable } from '../task/thenable.js';
-import type { ActorKey } from './protocol.js';
-import type { Wait } from './waits.js';
+import { describeActor, type ActorId } from './protocol.js';
+import { Waiter } from './waits.js';
 
 export interface Instance {
   activate?(): unknown;
   deactivate?(): unknown;
+  [Symbol.asyncDispose]?(): unknown;
+  [Symbol.dispose]?(): unknown;
 }
 
 export interface ActorConstructor {
-  new (key: ActorKey): Instance;
+  new (...args: unknown[]): Instance;
   readonly reentrant?: unknown;
 }
 
 /** Something that needs an actor to itself: a call, a step of a generator, or the deactivation. */
-export abstract class Job {
+export abstract class Job extends Waiter {
   /** Its neighbours in the mailbox. */
   before: Job | undefined = undefined;
   after: Job | undefined = undefined;
   isParked = false;
-  isRunning = false;
-  /** The calls to actors that it has awaited. */
-  waits: Set<Wait> | undefined = undefined;
-  /** The last round of each wait's probe that came by. */
-  probes: Map<string, number> | undefined = undefined;
 
   /** Returns false if it must be tried again. Once it is done with the actor, it calls `Actor.release`. */
   abstract start(): boolean;
@@ -42,7 +39,8 @@ export interface ActorEvents {
 /** One class and key: its instance, while there is one, and its mailbox. */
 export class Actor {
   readonly Class: ActorConstructor;
-  readonly key: ActorKey;
+  readonly className: string;
+  readonly key: ActorId;
   instance: Instance | undefined = undefined;
   /** The job that all others wait for. */
   holder: Job | undefined = undefined;
@@ -51,14 +49,32 @@ export class Actor {
   /** How many jobs are in the mailbox. */
   waiting = 0;
   idleSweeps = 0;
+  /** For an actor made by `create`: gives the error for calls that find no instance. It is never built again. */
+  whyGone: (() => unknown) | undefined = undefined;
   readonly #events: ActorEvents;
   #first: Job | undefined = undefined;
   #last: Job | undefined = undefined;
 
-  constructor(Class: ActorConstructor, key: ActorKey, events: ActorEvents) {
+  constructor(Class: ActorConstructor, className: string, key: ActorId, events: ActorEvents) {
     this.Class = Class;
+    this.className = className;
     this.key = key;
     this.#events = events;
+  }
+
+  get label(): string {
+    return describeActor(this.className, this.key);
+  }
+
+  get isCreated(): boolean {
+    return typeof this.key === 'bigint';
+  }
+
+  /** What runs when the instance ends. One made by `create` may be disposable instead, as a local object would. */
+  get endHook(): (() => unknown) | undefined {
+    const { instance } = this;
+    if (typeof instance?.deactivate === 'function') return instance.deactivate;
+    return this.isCreated ? (instance?.[Symbol.asyncDispose] ?? instance?.[Symbol.dispose]) : undefined;
   }
 
   get isFree(): boolean {
@@ -71,13 +87,15 @@ export class Actor {
     else this.park(job);
   }
 
-  park(job: Job): void {
+  park(job: Job, atFront = false): void {
     if (this.isFree) this.#events.onReady(this);
     job.isParked = true;
-    job.before = this.#last;
-    if (this.#last) this.#last.after = job;
+    if (atFront) job.after = this.#first;
+    else job.before = this.#last;
+    if (job.before) job.before.after = job;
     else this.#first = job;
-    this.#last = job;
+    if (job.after) job.after.before = job;
+    else this.#last = job;
     this.waiting++;
   }
 
@@ -110,9 +128,10 @@ export class Actor {
   }
 
   /** Builds the instance. If that fails, so do the calls that are waiting. */
-  activate(): Promise<void> | undefined {
+  activate(args: unknown[]): Promise<void> | undefined {
     const fail = (error: unknown): never => {
-      while (this.#first) {
+      // Calls to an actor made by `create` learn of the error in their turns, and disposing it is no error.
+      while (this.#first && !this.isCreated) {
         const job = this.#first;
         this.unpark(job);
         job.fail(error);
@@ -120,13 +139,22 @@ export class Actor {
       throw error;
     };
     try {
-      const instance = new this.Class(this.key);
+      const instance = new this.Class(...args);
       const activation = typeof instance.activate === 'function' ? instance.activate() : undefined;
       if (isThenable(activation)) return Promise.resolve(activation).then(() => void (this.instance = instance), fail);
       this.instance = instance;
       return undefined;
     } catch (error) {
       return fail(error);
+    }
+  }
+
+  /** Runs the hook and drops the instance, even if the hook throws. */
+  async deactivate(): Promise<void> {
+    try {
+      await this.endHook?.call(this.instance);
+    } finally {
+      this.instance = undefined;
     }
   }
 

@@ -13,6 +13,7 @@ import { getPump, requireSharedMemory } from '../transport/pump.js';
 import { holderOf } from '../transport/queue-writer.js';
 import { SchedulerState } from '../transport/scheduler-state.js';
 import type { LinkEnd } from '../wire/messages.js';
+import { getDeadlocks } from './deadlocks.js';
 import { Load } from './load.js';
 import { actorSlot, closedError, type ClientMessage, type ShardThread } from './protocol.js';
 import type { SystemClient } from './system-client.js';
@@ -62,7 +63,7 @@ export class ClientShard implements CallerHost {
     const { caller } = this;
     caller.poll();
     for (const call of caller.calls.all().sort((a, b) => b.id - a.id)) {
-      // A fault could end this thread, as an unhandled rejection, for a call that it never meant to await.
+      // Canceled, not faulted: a call that nobody awaits is then not reported as an unobserved fault.
       call.cancel(reason);
       if (call.state === CallState.Stopping) call.transitionToFinishing('canceled', reason);
     }
@@ -109,6 +110,10 @@ export class ClientShard implements CallerHost {
   /** Polling is waiting too, and the actor may be on this very thread. */
   onPoll(): void {
     if (this.#shardThread) this.caller.pump.workSource?.work(true);
+  }
+
+  serve<R>(call: Call, fn: () => R, name: string): R {
+    return getDeadlocks().callbacks.serve(call, fn, name);
   }
 
   isAwaiting(): boolean {

@@ -1,15 +1,18 @@
 import { DeadlockError } from '../errors.js';
-import { now, wallClock, type ContextStorage } from '../platform/index.js';
+import { createContextStorage, now, perThread, wallClock, type ContextStorage } from '../platform/index.js';
 import { CallState } from '../pool/call-state.js';
+import type { Call } from '../pool/call.js';
+import type { Task } from '../task/task.js';
 import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump } from '../transport/pump.js';
-import type { Job } from './actor.js';
-import { Topic } from './protocol.js';
+import { Callbacks } from './callbacks.js';
+import { Topic, type Route } from './protocol.js';
 import type { Turn } from './turn.js';
-import type { Outgoing, Wait, WaitObserver } from './waits.js';
+import { watchTask, type Outgoing, type Wait, type Waiter, type WaitObserver } from './waits.js';
 
 // A wait that has lasted sends a probe to its call's thread. There the probe finds the job that the call depends on, and
-// follows each of that job's waits. One that comes back to the wait it started from has gone round a cycle.
+// follows each of that job's waits, and those of the callbacks that the job waits for, which run on its caller's thread.
+// A probe that comes back to the wait it started from has gone round a cycle.
 
 const CHECK_MS = 50;
 /** A wait is probed at the ages 2, 4, 8 and so on, and then at this interval. */
@@ -19,44 +22,72 @@ const CONFIRM_MS = 40;
 
 /** What a probe looks at on a shard's thread. */
 export interface Scene {
-  readonly jobs: ContextStorage<Job | undefined>;
   /** The jobs that have blocked the thread, outermost first. */
-  readonly blockers: readonly (Job | undefined)[];
+  readonly blockers: readonly (Waiter | undefined)[];
   findTurn(caller: number, id: number): Turn | undefined;
+  /** With `isBlocked`, only the one that the job has blocked on. */
+  awaitedCallbacks(job: Waiter, isBlocked: boolean): AwaitedCallbacks | undefined;
+}
+
+export interface AwaitedCallbacks {
+  /** The identity of the thread that runs them. */
+  readonly caller: number;
+  readonly call: number;
+  readonly names: string[];
 }
 
 /** A wait, as a probe records it. */
 interface Hop {
   readonly id: string;
   readonly thread: number;
+  /** The method that waits, and the one that it waits for. */
+  readonly waiter: string;
   readonly label: string;
+  readonly isInCallback: boolean;
   readonly since: number;
   /** Whether its call is held up by another, rather than running. */
   readonly isHeldUp?: boolean;
 }
 
 type ProbeMessage =
-  { kind: 'probe'; round: number; path: Hop[]; caller: number; call: number } | { kind: 'cycle'; path: Hop[] };
+  | { kind: 'probe'; round: number; path: Hop[]; caller: number; call: number }
+  | { kind: 'callbacks'; round: number; path: Hop[]; waiter: string; thread: number; awaited: AwaitedCallbacks }
+  | { kind: 'cycle'; path: Hop[] };
+
+export function getDeadlocks(): Deadlocks {
+  return (deadlocks ??= perThread('actors.deadlocks', () => new Deadlocks()));
+}
+let deadlocks: Deadlocks | undefined;
 
 /** Finds cycles of turns that wait for each other, across threads, and faults the call that closed each. */
 export class Deadlocks implements WaitObserver {
+  /** Set on a shard's thread. */
+  scene: Scene | undefined;
+  /** The waiter whose code is running. */
+  readonly waiters: ContextStorage<Waiter | undefined> = createContextStorage();
+  readonly callbacks: Callbacks = new Callbacks(this.waiters, () => this.scene === undefined);
   readonly #pump = getPump();
-  readonly #scene: Scene;
   /** By id. */
-  readonly #waits = new Map<string, [Wait, Job]>();
-  /** Waits that have yet to live through a check, as most never do. */
-  #young: [Wait, Job][] = [];
+  readonly #waits = new Map<string, [Wait, Waiter]>();
+  /** Waits that began since the last check. Most end before the next. */
+  #young: [Wait, Waiter][] = [];
   readonly #ownMessages: ProbeMessage[] = [];
   #lastId = 0;
   #isChecking = false;
 
-  constructor(scene: Scene) {
-    this.#scene = scene;
+  constructor() {
     routingTable().readers.set(Topic.Probe, (message: ProbeMessage) => this.#onMessage(message));
   }
 
+  /** Has the task of a call that was just made report who comes to wait for it, if that could be a waiter. */
+  watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void {
+    if (task.state !== undefined) return;
+    if (this.scene !== undefined || this.callbacks.isActive) watchTask(task, route, shard, label, this);
+    this.callbacks.note(task.work as Call);
+  }
+
   onWait(outgoing: Outgoing): Wait | undefined {
-    const job = this.#scene.jobs.getStore();
+    const job = this.waiters.getStore();
     if (!job?.isRunning || !isOpen(outgoing)) return undefined;
     const wait: Wait = { id: '', outgoing, since: wallClock(), age: 0, isBlocking: false, isOver: false };
     // A turn that makes one call after another keeps one entry.
@@ -82,7 +113,8 @@ export class Deadlocks implements WaitObserver {
     for (const [wait, job] of this.#waits.values()) {
       const age = ++wait.age;
       if (job.isRunning && goesOn(wait)) {
-        if (age > 1 && ((age & (age - 1)) === 0 || age % MOST_CHECKS_APART === 0)) this.#follow(wait, age, []);
+        if (age > 1 && ((age & (age - 1)) === 0 || age % MOST_CHECKS_APART === 0))
+          this.#follow(wait, age, [], '', false);
       } else {
         this.#waits.delete(wait.id);
         job.waits?.delete(wait);
@@ -92,18 +124,24 @@ export class Deadlocks implements WaitObserver {
     if (this.#waits.size + this.#young.length > 0) this.#checkLater();
   }
 
-  #follow({ id, outgoing, since, isOver }: Wait, round: number, path: Hop[]): void {
+  #follow(
+    { id, outgoing, since, isOver }: Wait,
+    round: number,
+    path: Hop[],
+    waiter: string,
+    isInCallback: boolean,
+  ): void {
     const { call, route, shard, label } = outgoing;
     const thread = route.threadOf(shard);
     if (isOver || thread === 0 || !(call.task !== undefined || call.extras?.stream?.isAwaited)) return;
-    if (path[0]?.id === id) return this.#report(path);
+    if (path[0]?.id === id) return this.#report([{ ...path[0], waiter, isInCallback }, ...path.slice(1)]);
     if (path.some((hop) => hop.id === id)) return;
     const { identity, threadIndex } = this.#pump;
-    const hop = { id, thread: identity, label: label(), since };
+    const hop = { id, thread: identity, waiter, label: label(), isInCallback, since };
     this.#send(thread, { kind: 'probe', round, path: [...path, hop], caller: threadIndex, call: call.id });
   }
 
-  /** Letters to this thread are read in a loop, as a chain of actors can be longer than the stack is deep. */
+  /** Messages to this thread are read in a loop, as a chain of actors can be longer than the stack is deep. */
   #send(thread: number, message: ProbeMessage): void {
     if (thread !== this.#pump.identity) return sendRouted(thread, Topic.Probe, message);
     if (this.#ownMessages.push(message) > 1) return;
@@ -113,20 +151,32 @@ export class Deadlocks implements WaitObserver {
 
   #onMessage(message: ProbeMessage): void {
     if (message.kind === 'cycle') return this.#onCycle(message.path);
-    const turn = this.#scene.findTurn(message.caller, message.call);
-    if (turn === undefined) return;
     const { round, path } = message;
-    const visit = (job: Job | undefined, onlyBlocking: boolean): void => {
-      if (!job?.isRunning || job.waits === undefined) return;
+    if (message.kind === 'callbacks') {
+      const { call, names } = message.awaited;
+      for (const run of this.callbacks.find(message.thread, call, names)) {
+        for (const wait of run.waits ?? []) this.#follow(wait, round, path, message.waiter, true);
+      }
+      return;
+    }
+    const scene = this.scene as Scene;
+    const turn = scene.findTurn(message.caller, message.call);
+    const visit = (job: Waiter | undefined, onlyBlocking: boolean): void => {
+      if (!job?.isRunning) return;
       const mark = `${path[0].id}${onlyBlocking ? '!' : ''}`;
       if ((job.probes ??= new Map()).get(mark) === round) return;
       job.probes.set(mark, round);
       const trail = [...path.slice(0, -1), { ...path[path.length - 1], isHeldUp: job !== turn }];
-      for (const wait of job.waits) if (wait.isBlocking || !onlyBlocking) this.#follow(wait, round, trail);
+      const waiter = job.label;
+      for (const wait of job.waits ?? [])
+        if (wait.isBlocking || !onlyBlocking) this.#follow(wait, round, trail, waiter, false);
+      const awaited = scene.awaitedCallbacks(job, onlyBlocking);
+      const thread = this.#pump.threadIndex;
+      if (awaited) this.#send(awaited.caller, { kind: 'callbacks', round, path: trail, waiter, thread, awaited });
     };
-    visit(turn.isParked ? turn.actor?.holder : turn, false);
-    // Nothing that is unfinished on a blocked thread goes on before the innermost wait has ended.
-    visit(this.#scene.blockers.at(-1), true);
+    if (turn) visit(turn.isParked ? turn.actor?.holder : turn, false);
+    // Nothing on a blocked thread goes on before the innermost wait has ended, not even the claiming of a call.
+    visit(scene.blockers.at(-1), true);
   }
 
   /** Every probe of one cycle picks the same call: the last to be held up. */
@@ -144,13 +194,7 @@ export class Deadlocks implements WaitObserver {
     const seenAt = (wait.cycles ??= new Map<string, number>()).get(name);
     if (seenAt === undefined) wait.cycles.set(name, now());
     if (seenAt === undefined || now() - seenAt < CONFIRM_MS) return;
-    const labels = [...path, path[0]].map(({ label }) => label);
-    if (labels.length > 12) labels.splice(6, labels.length - 11, '…');
-    const error = new DeadlockError(
-      `These calls to actors wait for each other: ${labels.join(' → ')}. ` +
-        'Do not await one of them, or give its class `static reentrant = true`.',
-    );
-    wait.outgoing.call.cancel(error, 'faulted');
+    wait.outgoing.call.cancel(explainCycle(path), 'faulted');
   }
 }
 
@@ -160,4 +204,20 @@ function goesOn({ isOver, outgoing }: Wait): boolean {
 
 function isOpen({ call }: Outgoing): boolean {
   return call.task !== undefined || (call.extras?.stream !== undefined && call.state !== CallState.Ended);
+}
+
+/** `path` begins with the call that faults. */
+function explainCycle(path: Hop[]): Error {
+  // A call that is held up waits for another method of its actor. One that is running is itself the next waiter.
+  const labels = path.flatMap(({ label, isHeldUp }, at) =>
+    isHeldUp ? [label, path[(at + 1) % path.length].waiter] : label,
+  );
+  labels.unshift(path[0].waiter);
+  if (labels.length > 12) labels.splice(6, labels.length - 11, '…');
+  const callback = path.find((hop) => hop.isInCallback);
+  return new DeadlockError(
+    `These calls to actors wait for each other: ${labels.join(' → ')}. ` +
+      (callback ? `The call to ${callback.label} is made in a callback that ${callback.waiter} waits for. ` : '') +
+      'Do not await one of them, or give its class `static reentrant = true`.',
+  );
 }

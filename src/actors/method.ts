@@ -1,6 +1,7 @@
 import { ModuleLoadError } from '../errors.js';
 import { moduleLabel } from '../platform/index.js';
 import type { ActorConstructor, Instance } from './actor.js';
+import { CREATE, DISPOSE } from './created.js';
 
 /** What a call to an actor invokes. */
 export interface Method {
@@ -25,7 +26,7 @@ export function findMethod(module: object, specifier: string, path: string): Met
     throw new ModuleLoadError(`${cause.message} Its classes are: ${list(classes)}.`, { cause });
   }
   const methods = methodsOf(Class);
-  if (methods.includes(name)) return { Class, className, name };
+  if (methods.includes(name) || name === CREATE || name === DISPOSE) return { Class, className, name };
   const problem = RESERVED.includes(name)
     ? `${path} is run by the actor system, and cannot be called.`
     : `${className} has no method '${name}'. Fields and accessors cannot be called.`;

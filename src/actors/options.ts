@@ -1,5 +1,5 @@
 import { checkDuration, checkInteger, checkOptions } from '../options.js';
-import { usableCores, type ResourceLimits, type WorkerLike } from '../platform/index.js';
+import { perThread, usableCores, type ResourceLimits, type WorkerLike } from '../platform/index.js';
 import { configurePool, type PoolConfig } from '../pool/options.js';
 import { getPump } from '../transport/pump.js';
 import type { ShardSettings } from './protocol.js';
@@ -50,7 +50,8 @@ export function configureShards(options: ActorSystemOptions): ShardConfig {
     worker,
   });
   const owner = getPump().identity;
-  const id = `${owner}.${Math.random().toString(36).slice(2)}`;
+  // The random part tells threads apart that have not been given their identities; a test may have stubbed it.
+  const id = `${owner}.${++perThread('actors.ids', () => ({ last: 0 })).last}.${Math.random().toString(36).slice(2)}`;
   const address = {
     id,
     owner,

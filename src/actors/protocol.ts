@@ -1,11 +1,13 @@
 import { ClosedError } from '../errors.js';
 import { perThread } from '../platform/index.js';
 import type { Caller } from '../pool/caller.js';
-import type { Task } from '../task/task.js';
 import type { LinkEnd, ThreadSettings } from '../wire/messages.js';
 
 /** What tells an actor from the others of its class. */
 export type ActorKey = string | number;
+
+/** An actor's key, or the id of one that was made by `create`. */
+export type ActorId = ActorKey | bigint;
 
 /** All that a thread needs to reach a system. It travels with each reference. */
 export interface Address {
@@ -38,9 +40,15 @@ export interface Route {
   threadOf(index: number): number;
 }
 
-export const Topic = { Owner: 'actors.owner', Client: 'actors.client', Probe: 'actors.probe' } as const;
+export const Topic = {
+  Owner: 'actors.owner',
+  Client: 'actors.client',
+  Probe: 'actors.probe',
+  IsCreating: 'actors.isCreating',
+  NotCreating: 'actors.notCreating',
+} as const;
 
-/** From a guest, which is any thread but the owner that calls a system's actors. */
+/** To a system's owner, from a client: any other thread that calls its actors. */
 export type OwnerMessage = { system: string; from: number } & (
   | { kind: 'link'; shard: number }
   | { kind: 'busy'; isBusy: boolean }
@@ -61,13 +69,11 @@ export interface ShardThread {
   readonly shard: number;
   /** Takes calls from this very thread. */
   serve(end: LinkEnd): void;
-  /** Notes who comes to wait for the task. */
-  watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void;
   /** Whether a turn could start without the event loop. */
   readonly hasWork: boolean;
 }
 
-/** `station` is set on a shard's thread only. */
+/** `shardThread` is set on a shard's thread only. */
 export function actorSlot(): { routes: Map<string, Route>; shardThread?: ShardThread } {
   return perThread('actors', () => ({ routes: new Map<string, Route>() }));
 }
@@ -76,6 +82,7 @@ export function closedError(): Error {
   return new ClosedError('The actor system has been closed and takes no more calls. Make a new one.');
 }
 
-export function describeActor(className: string, key: ActorKey): string {
-  return `${className}(${JSON.stringify(key)})`;
+export function describeActor(className: string, key: ActorId): string {
+  // The low bits of an id count its creator's actors.
+  return typeof key === 'bigint' ? `${className}#${BigInt.asUintN(32, key)}` : `${className}(${JSON.stringify(key)})`;
 }

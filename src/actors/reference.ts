@@ -1,29 +1,33 @@
+import { ClosedError, ModuleLoadError, ThreadCrashedError } from '../errors.js';
 import { show } from '../options.js';
 import { perThread } from '../platform/index.js';
 import { checkCallOptions, type Invoke } from '../pool/bind.js';
 import { PACK } from '../sync/identity.js';
+import type { Call } from '../pool/call.js';
 import type { SubmitOptions } from '../pool/caller.js';
 import type { Task } from '../task/task.js';
 import { registerReviver } from '../wire/registry.js';
+import { CREATE, creatorOf, DISPOSE, newId, serialOf, trackCreation } from './created.js';
+import { getDeadlocks } from './deadlocks.js';
 import { routeTo } from './system-client.js';
-import { actorSlot, describeActor, type ActorKey, type Address, type Route } from './protocol.js';
+import { describeActor, type ActorId, type ActorKey, type Address, type Route } from './protocol.js';
 import type { ActorCallOptions } from './types.js';
 
 const TYPE_NAME = 'actor reference';
 const CALL_OPTIONS = ['signal', 'timeout'];
 const SELF = /* @__PURE__ */ Symbol('actor');
 
-type Packed = [address: Address, module: string, className: string, key: ActorKey];
+type Packed = [address: Address, module: string, className: string, key: ActorId];
 
 interface Reference {
-  [SELF]: { readonly family: Family; readonly header: ActorKey; readonly shard: number };
+  [SELF]: { readonly table: ReferenceTable; readonly header: ActorId; readonly shard: number };
 }
 
 /** Lets references arrive on this thread. */
 export function registerActorReferences(): void {
   registerReviver(TYPE_NAME, (state) => {
     const [address, module, className, key] = state as Packed;
-    return familyOf(routeTo(address), module, className).get(key);
+    return referencesTo(routeTo(address), module, className).reference(key);
   });
 }
 
@@ -34,8 +38,11 @@ export function bindActors(route: Route, module: string): object {
     {
       get(_, name) {
         if (typeof name !== 'string' || name === 'then') return undefined;
-        const family = familyOf(route, module, name);
-        const value = { get: (key: ActorKey): object => family.get(key) };
+        const table = referencesTo(route, module, name);
+        const value = {
+          get: (key: ActorKey): object => table.get(key),
+          create: (...args: unknown[]): object => table.create(args),
+        };
         Object.defineProperty(bound, name, { value, writable: true, configurable: true });
         return value;
       },
@@ -45,25 +52,25 @@ export function bindActors(route: Route, module: string): object {
   return bound;
 }
 
-function familyOf(route: Route, module: string, className: string): Family {
-  const all = perThread('actors.families', () => new WeakMap<Route, Map<string, Family>>());
-  let families = all.get(route);
-  if (families === undefined) all.set(route, (families = new Map<string, Family>()));
+function referencesTo(route: Route, module: string, className: string): ReferenceTable {
+  const all = perThread('actors.tables', () => new WeakMap<Route, Map<string, ReferenceTable>>());
+  let tables = all.get(route);
+  if (tables === undefined) all.set(route, (tables = new Map<string, ReferenceTable>()));
   const name = `${className}\0${module}`;
-  let family = families.get(name);
-  if (family === undefined) families.set(name, (family = new Family(route, module, className)));
-  return family;
+  let table = tables.get(name);
+  if (table === undefined) tables.set(name, (table = new ReferenceTable(route, module, className)));
+  return table;
 }
 
 /** The references to one class's actors. While one is in use, it is the only one for its key on this thread. */
-class Family {
+class ReferenceTable {
   readonly route: Route;
   readonly module: string;
   readonly className: string;
   readonly #seed: number;
-  readonly #slot = actorSlot();
-  readonly #references = new Map<ActorKey, WeakRef<object>>();
-  readonly #registry = new FinalizationRegistry<ActorKey>((key) => {
+  readonly #deadlocks = getDeadlocks();
+  readonly #references = new Map<ActorId, WeakRef<Reference>>();
+  readonly #registry = new FinalizationRegistry<ActorId>((key) => {
     if (this.#references.get(key)?.deref() === undefined) this.#references.delete(key);
   });
   /** By method, then by shard. */
@@ -78,29 +85,48 @@ class Family {
   }
 
   get(key: ActorKey): object {
-    const known = this.#references.get(key)?.deref();
-    if (known !== undefined) return known;
     if (typeof key !== 'string' && !Number.isFinite(key)) {
       throw new TypeError(`The key of a ${this.className} must be a string or a finite number, but is ${show(key)}.`);
     }
-    const reference = Object.create(referencePrototype()) as Reference;
-    const shard = hash(String(key), this.#seed) % this.route.address.shards;
-    reference[SELF] = { family: this, header: key === 0 ? 0 : key, shard };
+    return this.reference(key);
+  }
+
+  /** Throws if the call that builds the instance is refused here. Any later failure reaches the calls to it. */
+  create(args: unknown[]): object {
+    const id = newId();
+    const reference = this.reference(id);
+    const { shard } = reference[SELF];
+    const task = this.#invoker(CREATE, shard)(args, { header: id });
+    task.ignore();
+    if (task.state === 'faulted') throw task.outcome;
+    trackCreation(id, task);
+    if (task.state === undefined) this.#deadlocks.callbacks.note(task.work as Call);
+    return reference;
+  }
+
+  reference(key: ActorId): Reference {
+    const known = this.#references.get(key)?.deref();
+    if (known !== undefined) return known;
+    const isCreated = typeof key === 'bigint';
+    const reference = Object.create(isCreated ? createdPrototype() : referencePrototype()) as Reference;
+    // One thread's instances go to each shard in turn.
+    const shard =
+      (isCreated ? creatorOf(key) + serialOf(key) : hash(String(key), this.#seed)) % this.route.address.shards;
+    reference[SELF] = { table: this, header: key === 0 ? 0 : key, shard };
     this.#references.set(key, new WeakRef(reference));
     this.#registry.register(reference, key);
     return reference;
   }
 
-  bindMethod(method: string, shard: number, options: SubmitOptions): object {
-    const { route, module, className } = this;
-    let invokers = this.#invokers.get(method);
-    if (invokers === undefined) this.#invokers.set(method, (invokers = []));
-    const invoke = (invokers[shard] ??= route.shard(shard).caller.prepare({ module, name: `${className}.${method}` }));
-    const { shardThread } = this.#slot;
-    const label = (): string => `${describeActor(className, options.header as ActorKey)}.${method}`;
+  bindMethod(method: string, shard: number, options: SubmitOptions): (...args: unknown[]) => Task<unknown> {
+    const { route, className } = this;
+    const invoke = this.#invoker(method, shard);
+    const deadlocks = this.#deadlocks;
+    const label = (): string =>
+      `${describeActor(className, options.header as ActorId)}.${method === DISPOSE ? 'deactivate' : method}`;
     const bound = (...args: unknown[]): Task<unknown> => {
       const task = invoke(args, options);
-      shardThread?.watch(task, route, shard, label);
+      deadlocks.watch(task, route, shard, label);
       return task;
     };
     bound.with = (more: ActorCallOptions): object => {
@@ -108,6 +134,13 @@ class Family {
       return this.bindMethod(method, shard, { ...options, ...more });
     };
     return bound;
+  }
+
+  #invoker(method: string, shard: number): Invoke<SubmitOptions> {
+    const { route, module, className } = this;
+    let invokers = this.#invokers.get(method);
+    if (invokers === undefined) this.#invokers.set(method, (invokers = []));
+    return (invokers[shard] ??= route.shard(shard).caller.prepare({ module, name: `${className}.${method}` }));
   }
 }
 
@@ -131,18 +164,18 @@ function referencePrototype(): object {
         // `await` and `JSON.stringify` look for these two, and must not make calls.
         if (typeof name !== 'string' || name === 'then' || name === 'toJSON') return undefined;
         const self = reference[SELF];
-        const value = self?.family.bindMethod(name, self.shard, { header: self.header });
+        const value = self?.table.bindMethod(name, self.shard, { header: self.header });
         if (value) Object.defineProperty(reference, name, { value, writable: true, configurable: true });
         return value;
       },
     },
   );
   function describe(this: Reference): string {
-    return `[actor ${describeActor(this[SELF].family.className, this[SELF].header)}]`;
+    return `[actor ${describeActor(this[SELF].table.className, this[SELF].header)}]`;
   }
   function pack(this: Reference): [string, Packed] {
-    const { family, header } = this[SELF];
-    return [TYPE_NAME, [family.route.address, family.module, family.className, header]];
+    const { table, header } = this[SELF];
+    return [TYPE_NAME, [table.route.address, table.module, table.className, header]];
   }
   return (prototype = Object.create(maker, {
     [SELF]: { value: undefined, writable: true },
@@ -150,4 +183,22 @@ function referencePrototype(): object {
     [Symbol.toPrimitive]: { value: describe },
     [Symbol.for('nodejs.util.inspect.custom')]: { value: describe },
   }) as object);
+}
+
+let created: object | undefined;
+
+function createdPrototype(): object {
+  function dispose(this: Reference): Promise<void> {
+    const { table, shard, header } = this[SELF];
+    return table
+      .bindMethod(DISPOSE, shard, { header })()
+      .then(
+        () => {},
+        (error: unknown) => {
+          // It never existed, is gone already, or goes with its system.
+          if (![ClosedError, ThreadCrashedError, ModuleLoadError].some((Class) => error instanceof Class)) throw error;
+        },
+      );
+  }
+  return (created ??= Object.create(referencePrototype(), { [Symbol.asyncDispose]: { value: dispose } }) as object);
 }

@@ -10,6 +10,7 @@ import { holderOf } from '../transport/queue-writer.js';
 import { Group } from '../transport/scheduler-state.js';
 import { threadIndexOf } from '../transport/thread-table.js';
 import { Frame } from '../wire/messages.js';
+import { getDeadlocks } from './deadlocks.js';
 import { Load } from './load.js';
 import type { ShardConfig } from './options.js';
 import { closedError, type ClientNews } from './protocol.js';
@@ -115,6 +116,10 @@ export class Shard implements CallerHost, ThreadObserver {
 
   deadlockReason(call: Call): string | undefined {
     return whyNoThreadIsFree(call, this.caller, this.#supervisor);
+  }
+
+  serve<R>(call: Call, fn: () => R, name: string): R {
+    return getDeadlocks().callbacks.serve(call, fn, name);
   }
 
   isAwaiting(): boolean {

@@ -14,7 +14,7 @@ const MOST_ROUNDS = 8;
 const CLOSE_WAIT_MS = 1000;
 const UNREAD = 'The actor system was closed while this generator was not being read.';
 
-/** A system on the thread that made it. It starts the shards, links guests to them, and closes them. */
+/** A system on the thread that made it. It starts the shards, links other threads to them, and closes them. */
 export class SystemOwner implements Route, ShardEvents, Source {
   readonly address: Address;
   isClosing = false;
@@ -23,7 +23,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
   /** Sparse: a shard is made on first use. */
   readonly #shards: Shard[] = [];
   readonly #clients = new Set<number>();
-  /** Guests with calls pending. */
+  /** The other threads that have calls pending. */
   readonly #busy = new Set<number>();
   readonly #timers: Timer[] = [];
   #deaths = 0;
@@ -54,7 +54,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
   onMessage(message: OwnerMessage): void {
     const { from } = message;
     if (this.#isShut) return this.tell(from, { kind: 'closed' });
-    // First, as the sender may have the place of a guest that has ended.
+    // First, as the sender may have the index of a thread that has ended.
     this.#forgetEnded();
     if (!this.#pump.table.isAlive(from)) return;
     if (this.isClosing && !this.#clients.has(from)) this.tell(from, { kind: 'closing' });
@@ -115,7 +115,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
         this.#onIdle = resolve;
         this.#pump.wake();
       });
-      // One guest's word that it is done can overtake another's that it has taken over.
+      // One thread's report that it is idle can arrive before another's that it has become busy.
       this.#pump.refresh();
     } while (!this.#isIdle());
   }
@@ -150,7 +150,7 @@ export class SystemOwner implements Route, ShardEvents, Source {
     for (const call of this.#calls()) {
       const stream = call.extras?.stream;
       if (stream === undefined || stream.isAwaited) continue;
-      // One that was canceled at the last look, and has still not ended, is not waited for.
+      // One that was canceled at the last check, and has still not ended, is not waited for.
       if (call.state === CallState.Stopping && before.has(call)) call.transitionToFinishing('canceled', undefined);
       else if (stream.reads === (before.get(call) ?? 0)) call.cancel(new ClosedError(UNREAD));
       reads.set(call, stream.reads);

@@ -10,14 +10,18 @@ import { Run, type RunEvents } from '../thread/run.js';
 import type { CallSlots } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
 import { Job, type Actor } from './actor.js';
+import { AwaitedCreation, CREATE, DISPOSE, explainDisposal, explainFailure, goneError } from './created.js';
 import type { Method, Methods } from './method.js';
-import type { ActorKey } from './protocol.js';
+import type { ActorId } from './protocol.js';
+import type { Waiter } from './waits.js';
 
 export interface TurnEvents extends RunEvents {
   /** The job whose code is running. */
-  readonly jobs: ContextStorage<Job | undefined>;
+  readonly jobs: ContextStorage<Waiter | undefined>;
   /** The callers whose threads live. */
   readonly clients: readonly Client[];
+  /** The jobs that have blocked the thread, outermost first. */
+  readonly blockers: (Waiter | undefined)[];
   onParked(turn: Turn): void;
   onEntered(): void;
 }
@@ -25,15 +29,19 @@ export interface TurnEvents extends RunEvents {
 /** A run whose bytes begin with the actor's key, which is needed long before the arguments are. */
 export class KeyedRun extends Run {
   readonly turn: Turn;
-  readonly key: ActorKey;
+  readonly key: ActorId;
   readonly #argsAt: number;
 
   constructor(turn: Turn, client: Client, segment: CallSlots, number: number) {
     super(turn, client, segment, number);
     this.turn = turn;
     const input = super.open(undefined);
-    this.key = input.value() as ActorKey;
+    this.key = input.value() as ActorId;
     this.#argsAt = input.at;
+  }
+
+  onBlocked(change: 1 | -1): void {
+    this.turn.onBlocked(change);
   }
 
   override cancel(reason: unknown): void {
@@ -89,6 +97,11 @@ export class Turn extends Job implements RunEvents {
     return !this.#thread.clients.includes(this.run.client);
   }
 
+  get label(): string {
+    const { name } = this.#method as Method;
+    return `${this.actor?.label}.${name === CREATE ? 'constructor' : name === DISPOSE ? 'deactivate' : name}`;
+  }
+
   /** With `isUrgent`, it starts at once if the actor is free. */
   deliver(actor: Actor, method: Method, isUrgent: boolean): void {
     this.actor = actor;
@@ -96,7 +109,8 @@ export class Turn extends Job implements RunEvents {
     actor.users++;
     if (isUrgent && actor.isFree) return actor.post(this);
     this.run.hold();
-    actor.park(this);
+    actor.park(this, method.name === CREATE);
+    if (method.name === CREATE && actor.holder instanceof AwaitedCreation) actor.holder.fail();
     this.#thread.onParked(this);
   }
 
@@ -123,7 +137,7 @@ export class Turn extends Job implements RunEvents {
     this.#thread.onEntered();
     return this.#thread.jobs.run(this, () => {
       const actor = this.actor as Actor;
-      const activation = actor.instance === undefined ? actor.activate() : undefined;
+      const activation = actor.instance === undefined ? this.#activate(actor, args) : undefined;
       if (activation === undefined) return this.#invoke(args);
       return activation.then(() => {
         this.run.poll();
@@ -131,6 +145,12 @@ export class Turn extends Job implements RunEvents {
         return this.#invoke(args);
       });
     });
+  }
+
+  /** The function blocks (1) on a callback of its caller's, or goes on (-1). */
+  onBlocked(change: 1 | -1): void {
+    if (change > 0) this.#thread.blockers.push(this);
+    else this.#thread.blockers.pop();
   }
 
   onUse(): void {}
@@ -146,19 +166,30 @@ export class Turn extends Job implements RunEvents {
     this.run.attempt(false);
   }
 
-  onEnded(): void {
+  onEnded(_: Run, error: unknown): void {
     this.hasEnded = true;
     this.isRunning = false;
     const { actor } = this;
     if (actor === undefined) return;
+    if (this.#method?.name === CREATE)
+      actor.whyGone = actor.instance ? explainDisposal(actor.label) : explainFailure(actor.label, error);
     actor.users--;
     actor.release(this);
   }
 
+  #activate(actor: Actor, args: unknown[]): Promise<void> | undefined {
+    if (!actor.isCreated) return actor.activate([actor.key]);
+    if (this.#method?.name === CREATE) return actor.activate(args);
+    throw goneError(actor.label, (this.#method as Method).name, actor.whyGone);
+  }
+
   #invoke(args: unknown[]): unknown {
     const actor = this.actor as Actor;
+    const { name } = this.#method as Method;
+    if (name === CREATE) return undefined;
+    if (name === DISPOSE) return actor.deactivate();
     if (actor.Class.reentrant === true) actor.release(this);
-    const result = (actor.instance as Methods)[(this.#method as Method).name](...args);
+    const result = (actor.instance as Methods)[name](...args);
     if (isThenable(result)) return Promise.resolve(result).then((value) => this.#guard(value));
     return this.#guard(result);
   }

@@ -21,14 +21,36 @@ export interface ActorClass<T, Key = ActorKey> {
   get(key: Key): ActorRef<T>;
 }
 
-/** A module's classes, as actors. A class's keys are what its constructor takes. */
+/** Stands for an instance that was made by `create`. Disposing it, on any thread, ends the instance. */
+export type CreatedActorRef<T> = ActorRef<T> & AsyncDisposable;
+
+/** Makes instances of one class. */
+export interface ActorFactory<T, Args extends unknown[]> {
+  /**
+   * The reference to a new instance, built with these arguments on one of the system's threads. If the constructor
+   * throws, so do the calls. The instance lives until it is disposed or the system closes.
+   *
+   * @example
+   * await using oven = Oven.create('kitchen', { maxCelsius: 250 });
+   */
+  create(...args: Args): CreatedActorRef<T>;
+}
+
+/** A module's classes, as actors. One whose constructor takes a single argument, its key, has `get` too. */
 export type BoundActors<M> = {
   readonly [
-    Name in keyof M as Name extends 'then' | symbol ? never : M[Name] extends new (key: never) => object ? Name : never
-  ]: M[Name] extends new (key: infer Key) => infer T
-    ? ActorClass<T, unknown extends Key ? ActorKey : Key & ActorKey>
+    Name in keyof M as Name extends 'then' | symbol
+      ? never
+      : M[Name] extends new (...args: never) => object
+        ? Name
+        : never
+  ]: M[Name] extends new (...args: infer Args) => infer T
+    ? ActorFactory<T, Args> &
+        (M[Name] extends new (key: infer Key) => object
+          ? ActorClass<T, unknown extends Key ? ActorKey : Key & ActorKey>
+          : unknown)
     : never;
 };
 
 /** What `bind` assumes without a type argument. */
-export type UntypedActors = Record<string, new (key: ActorKey) => Record<string, (...args: unknown[]) => unknown>>;
+export type UntypedActors = Record<string, new (...args: unknown[]) => Record<string, (...args: unknown[]) => unknown>>;

@@ -4,7 +4,7 @@ import type { Route } from './protocol.js';
 
 // Only a call that a turn waits for can be part of a deadlock, so the tasks of an actor's calls report when that begins.
 
-/** A call that an actor has made. */
+/** A call to an actor, made where a deadlock could involve it. */
 export interface Outgoing {
   readonly call: Call;
   readonly route: Route;
@@ -14,21 +14,33 @@ export interface Outgoing {
 }
 
 export interface WaitObserver {
-  /** The running code has begun to wait for the call. Returns its wait, if the code is a turn's. */
+  /** The running code has begun to wait for the call. Returns its wait, if the code is a waiter's. */
   onWait(outgoing: Outgoing): Wait | undefined;
 }
 
-/** One job waiting for one call. */
+/** Code whose waits for actors can be part of a deadlock: a turn, a hook, or a callback that a turn has called. */
+export abstract class Waiter {
+  isRunning = false;
+  /** The calls to actors that it has awaited. */
+  waits: Set<Wait> | undefined = undefined;
+  /** For each wait whose probe has come by, the last round in which it did. */
+  probes: Map<string, number> | undefined = undefined;
+
+  /** Its name in the error for a deadlock. */
+  abstract get label(): string;
+}
+
+/** One waiter waiting for one call. */
 export interface Wait {
-  /** Given when it has lived through a check. */
+  /** Given at the first check that finds it still waiting. */
   id: string;
   readonly outgoing: Outgoing;
   readonly since: number;
-  /** How many checks it has lived through. */
+  /** How many checks have found it still waiting. */
   age: number;
   /** Whether its thread is blocked on it. */
   isBlocking: boolean;
-  /** Set when the job stops waiting before the call has ended, as at a timeout. */
+  /** Set when the waiter stops waiting before the call has ended, as at a timeout. */
   isOver: boolean;
   /** When each cycle that it would have to break was first seen. */
   cycles?: Map<string, number>;
@@ -50,7 +62,7 @@ export function watchTask(
   label: () => string,
   observer: WaitObserver,
 ): void {
-  if (task.state === undefined) watch(task, { call: task.work as Call, route, shard, label, observer });
+  watch(task, { call: task.work as Call, route, shard, label, observer });
 }
 
 function watch(promise: object, outgoing: Outgoing): object {

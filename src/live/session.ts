@@ -34,6 +34,7 @@ export class Session implements LiveCall {
   /** How many of the call's callbacks are on the stack, and what waits for them to return. */
   listeners = 0;
   afterListeners: (() => void) | undefined;
+  onClose: (() => void) | undefined;
 
   constructor(host: LiveHost) {
     this.host = host;
@@ -105,5 +106,6 @@ export class Session implements LiveCall {
     if (!this.isOpen) return;
     this.isOpen = false;
     for (const end of this.ends) end.close?.();
+    this.onClose?.();
   }
 }

@@ -74,6 +74,11 @@ export class ThreadTable {
     return this.isAlive(identity) ? atomics.load(this.#words, threadIndexOf(identity) * STRIDE + PARENT) : 0;
   }
 
+  /** The identity of the thread with this index, or 0. */
+  identityAt(threadIndex: number): number {
+    return atomics.load(this.#words, threadIndex * STRIDE + IDENTITY);
+  }
+
   isAlive(identity: number): boolean {
     return atomics.load(this.#words, threadIndexOf(identity) * STRIDE + IDENTITY) === identity;
   }

@@ -16,6 +16,7 @@ export { registerClass } from './wire/register-class.js';
 export { transfer } from './wire/transfer.js';
 export { AutoResetEvent, CountdownEvent, ManualResetEvent, Mutex, Semaphore, WaitHandle } from './sync/index.js';
 export type { MutexGuard } from './sync/index.js';
+export { observer, type Observer } from './live/observer.js';
 export { post, progress } from './live/post.js';
 export { out, ref, type Ref } from './live/ref.js';
 export type {
@@ -35,4 +36,12 @@ export { Parallel, type ParallelOptions } from './parallel/parallel.js';
 export { ActorSystem } from './actors/actor-system.js';
 export type { ActorSystemOptions } from './actors/options.js';
 export type { ActorKey } from './actors/protocol.js';
-export type { ActorCallOptions, ActorClass, ActorRef, BoundActors, UntypedActors } from './actors/types.js';
+export type {
+  ActorCallOptions,
+  ActorClass,
+  ActorFactory,
+  ActorRef,
+  BoundActors,
+  CreatedActorRef,
+  UntypedActors,
+} from './actors/types.js';

@@ -61,6 +61,16 @@ test('each sensor keeps its own readings', async () => {
   assert.deepEqual(await run('6-sensors.ts'), ['kitchen: 60 readings, mean 21.0', 'cellar: 60 readings, mean 11.5']);
 });
 
+test('an object on another thread keeps its state, and raises events until it is unsubscribed', async () => {
+  assert.deepEqual(await run('8-stateful-object.ts'), [
+    'letter: page 1 of 2',
+    'letter: page 2 of 2',
+    '3 sheets left',
+    '2 sheets left',
+    'RangeError: The hall printer has too little paper for book.',
+  ]);
+});
+
 test('the server answers during CPU work, which knows its request and stops at a disconnect', async (t) => {
   const env = { ...process.env, PORT: '0' };
   const server = spawn(process.execPath, commandFor('7-http-server.ts'), {

@@ -7,7 +7,8 @@ import { SystemOwner } from './system-owner.js';
 import { listenForQuestions } from './created.js';
 import { configureShards, type ActorSystemOptions } from './options.js';
 import { actorSlot, type Route } from './protocol.js';
-import { bindActors, registerActorReferences } from './reference.js';
+import { bindActors } from './reference.js';
+import { registerActorReferences } from './register.js';
 import type { BoundActors, UntypedActors } from './types.js';
 
 /** Inside `current`, the system that the new handle is for. */

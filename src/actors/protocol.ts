@@ -40,6 +40,9 @@ export interface Route {
   threadOf(index: number): number;
 }
 
+/** What a reference is called on the wire. */
+export const REFERENCE_TYPE = 'actor reference';
+
 export const Topic = {
   Owner: 'actors.owner',
   Client: 'actors.client',

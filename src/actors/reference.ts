@@ -6,14 +6,12 @@ import { PACK } from '../sync/identity.js';
 import type { Call } from '../pool/call.js';
 import type { SubmitOptions } from '../pool/caller.js';
 import type { Task } from '../task/task.js';
-import { registerReviver } from '../wire/registry.js';
 import { CREATE, creatorOf, DISPOSE, newId, serialOf, trackCreation } from './created.js';
 import { getDeadlocks } from './deadlocks.js';
 import { routeTo } from './system-client.js';
-import { describeActor, type ActorId, type ActorKey, type Address, type Route } from './protocol.js';
+import { describeActor, REFERENCE_TYPE, type ActorId, type ActorKey, type Address, type Route } from './protocol.js';
 import type { ActorCallOptions } from './types.js';
 
-const TYPE_NAME = 'actor reference';
 const CALL_OPTIONS = ['signal', 'timeout'];
 const SELF = /* @__PURE__ */ Symbol('actor');
 
@@ -23,12 +21,10 @@ interface Reference {
   [SELF]: { readonly table: ReferenceTable; readonly header: ActorId; readonly shard: number };
 }
 
-/** Lets references arrive on this thread. */
-export function registerActorReferences(): void {
-  registerReviver(TYPE_NAME, (state) => {
-    const [address, module, className, key] = state as Packed;
-    return referencesTo(routeTo(address), module, className).reference(key);
-  });
+/** The reference for what another thread has sent in its place. */
+export function reviveReference(state: unknown): object {
+  const [address, module, className, key] = state as Packed;
+  return referencesTo(routeTo(address), module, className).reference(key);
 }
 
 /** An object with a class for every name. Which of them exist is found out where the module is loaded. */
@@ -175,7 +171,7 @@ function referencePrototype(): object {
   }
   function pack(this: Reference): [string, Packed] {
     const { table, header } = this[SELF];
-    return [TYPE_NAME, [table.route.address, table.module, table.className, header]];
+    return [REFERENCE_TYPE, [table.route.address, table.module, table.className, header]];
   }
   return (prototype = Object.create(maker, {
     [SELF]: { value: undefined, writable: true },

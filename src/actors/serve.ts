@@ -2,7 +2,7 @@ import { Runner } from '../thread/runner.js';
 import { serveCalls } from '../thread/pool-thread.js';
 import { ActorRunner } from './actor-runner.js';
 import type { ShardSettings } from './protocol.js';
-import { registerActorReferences } from './reference.js';
+import { registerActorReferences } from './register.js';
 
 /** Makes this thread one of the pool or the actor system that started it. Either kind can call actors. */
 export function serveCallsAndActors(): void {

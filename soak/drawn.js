@@ -1,7 +1,7 @@
 // A call whose options are drawn one by one, whatever its ending, so that every pair of them occurs.
 // It is made on the main thread, or with the option `nested` on a pool thread.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { post, ref, transfer } from 'offthread';
+import { observer, post, ref, transfer } from 'offthread';
 import { answer, begin, hasSharedMemory, head, runsOf, violation, Word } from './ledger.js';
 
 /** Large enough to be moved rather than copied. */
@@ -38,8 +38,10 @@ function makeCall(caller, ticket, options, ending, choice) {
     signal: has('signal') ? controller.signal : undefined,
   };
   const moved = has('transfer') ? new Int32Array(MOVED_WORDS).fill(ticket) : undefined;
-  let heard;
-  const live = has('live') ? { tell: post((value) => (heard = value)), counter: ref(0) } : undefined;
+  let heard, observed;
+  const live = has('live')
+    ? { tell: post((value) => (heard = value)), raise: observer((value) => (observed = value)), counter: ref(0) }
+    : undefined;
   // A thread cannot give up on a nested call that blocks it.
   const mayBlock = !caller.isNested && choice % 2 === 0;
   const task = caller.work.end.with(limits)(ticket, ending, mayBlock, moved && transfer(moved, [moved.buffer]), live);
@@ -48,7 +50,8 @@ function makeCall(caller, ticket, options, ending, choice) {
   if (ending === 'cancel') [(now) => now(), queueMicrotask, setImmediate, setTimeout][choice % 4](giveUp);
   if (ending === 'hang' && !has('timeout')) void untilStarted(ticket, () => task.isCompleted).then(giveUp);
   return caller.track(ticket, task, {
-    read: (value) => (live && (heard !== ticket || live.counter.value !== 1) ? 'bad side effects' : value),
+    read: (value) =>
+      live && (heard !== ticket || observed !== ticket || live.counter.value !== 1) ? 'bad side effects' : value,
     throws: ending === 'throw',
     mayCancel: ending === 'cancel' || ending === 'hang',
     mayBeLost: has('transfer'),
@@ -63,6 +66,7 @@ export function end(ticket, ending, mayBlock, moved, live) {
   if (moved && moved[MOVED_WORDS - 1] !== ticket) violation(ticket, "got another call's buffer");
   if (live) {
     live.tell(ticket);
+    live.raise(ticket);
     live.counter.value++;
   }
   switch (ending) {

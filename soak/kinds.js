@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { AutoResetEvent, CountdownEvent, ManualResetEvent, Semaphore } from 'offthread';
 import { out, Parallel, post, progress, ref, transfer } from 'offthread';
 import { makeDrawnCall } from './drawn.js';
+import { EVENTS } from './events.js';
 import { answer, checkAnswer, violation } from './ledger.js';
 import { OPTIONS } from './pairs.js';
 import { local } from './work.js';
@@ -142,6 +143,7 @@ export const FEATURES = {
     const read = (results) => (items.forEach((item, index) => checkAnswer(item, results[index])), results[0]);
     round.track(ticket, Parallel.map(items, round.work.plain), { read, isLoop: true });
   },
+  ...EVENTS,
   drawnReturn: drawn('return'),
   drawnThrow: drawn('throw'),
   drawnCancel: drawn('cancel'),

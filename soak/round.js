@@ -19,7 +19,6 @@ export class Round {
   #pairs;
   #mayBlock;
   #pool;
-  #actors;
   #totals;
   #pending = 0;
   #wake;
@@ -32,7 +31,7 @@ export class Round {
 
   /** `world` lasts for the whole run, and `plan` comes from plan.js. */
   constructor(world, pool, plan) {
-    ({ never: this.never, mutex: this.mutex, actors: this.#actors, totals: this.#totals } = world);
+    ({ never: this.never, mutex: this.mutex, actors: this.actors, totals: this.#totals } = world);
     this.random = plan.random;
     this.work = pool.bind(WORK);
     this.poison = pool.bind(POISON);
@@ -75,7 +74,7 @@ export class Round {
   }
 
   account(group = 'main') {
-    return this.#actors.Account.get(`${group} ${this.random.below(20)}`);
+    return this.actors.Account.get(`${group} ${this.random.below(20)}`);
   }
 
   soon(action) {
@@ -95,6 +94,12 @@ export class Round {
       },
       (error) => this.#settle(ticket, task, this.#judge(ticket, error, rules)),
     );
+  }
+
+  /** The round does not end before this promise has resolved. */
+  hold(promise) {
+    this.#pending++;
+    void promise.then(() => --this.#pending === this.#wake?.at && this.#wake.resolve());
   }
 
   async #close(timeout) {

@@ -44,6 +44,26 @@ export function report(ticket, count, listener) {
   return answer(ticket);
 }
 
+export function raise(ticket, count, listener, disposes) {
+  setImmediate(() => {
+    for (let index = 1; index <= count; index++) listener(count + index);
+    if (disposes) listener[Symbol.dispose]();
+  });
+  return report(ticket, count, listener);
+}
+
+export function failQuietly(ticket, ignores) {
+  throw Object.assign(new Error(ignores ? 'ignored' : 'unobserved'), { ticket });
+}
+
+/** Makes a call that faults, and does not look at it. */
+export function forget(ticket, ignores, callee = self()) {
+  const result = begin(ticket);
+  const task = callee.failQuietly(ticket, ignores);
+  if (ignores) task.ignore();
+  return result;
+}
+
 export function assign(ticket, counter, output) {
   output.value = begin(ticket);
   counter.value++;
@@ -195,6 +215,18 @@ export class Account {
     return answer(ticket);
   }
 
+  readMeter(meter, ticket) {
+    return meter.read(ticket);
+  }
+
+  forget(...args) {
+    return forget(...args);
+  }
+
+  failQuietly(...args) {
+    failQuietly(...args);
+  }
+
   wake() {}
 
   plain(ticket) {
@@ -203,5 +235,20 @@ export class Account {
 
   exit(ticket) {
     exit(ticket);
+  }
+}
+
+export class Meter {
+  #listener;
+  #reads = 0;
+
+  constructor(ticket, listener) {
+    begin(ticket);
+    this.#listener = listener;
+  }
+
+  read(ticket) {
+    this.#listener(++this.#reads);
+    return begin(ticket);
   }
 }

@@ -97,16 +97,3 @@ export function isPinned(memory: object): boolean {
     return !/duplicate/.test((error as Error).message);
   }
 }
-
-/** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */
-export const mayGenerateCode = globalThis.process !== undefined;
-
-let util: typeof import('node:util') | undefined;
-
-/** True if a long array is known to have no keys but indexes. Node's `inspect` lists the others in constant time. */
-export function hasOnlyIndexes(array: unknown[]): boolean {
-  util ??= globalThis.process?.getBuiltinModule?.('node:util');
-  if (util === undefined || util.types.isProxy(array)) return false;
-  const text = util.inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false, colors: false });
-  return text === `[ ... ${array.length} more items ]`;
-}

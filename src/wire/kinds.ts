@@ -18,6 +18,8 @@ export interface Kind {
 
 const BUILT_IN =
   /^(Map|Set|Date|RegExp|Boolean|Number|String|BigInt|(Shared)?ArrayBuffer|URL|URLSearchParams|DOMException)$/;
+/** A `#private` field, or the WeakMap that compilers and older code use in its place. */
+const PRIVATE_STATE = /\bthis\.#|(\.set|[pP]rivate\w+)\(this,/;
 const PLAIN: Kind = { type: 'Data', name: 'Object' };
 const kinds = /* @__PURE__ */ new WeakMap<object, Kind>();
 
@@ -74,6 +76,6 @@ function classify(prototype: object): Kind {
 
   const has = (key: string): boolean => typeof ownValue(holderOf(prototype, key) ?? {}, key) === 'function';
   const isHandle = has('then') || (has('ref') && has('unref')) || (has('pipe') && has('on'));
-  const secretive = inherited.secretive || isNative || tag !== '' || /\bthis\.#/.test(source);
+  const secretive = inherited.secretive || isNative || tag !== '' || PRIVATE_STATE.test(source);
   return { type: isHandle ? 'Handle' : 'Data', name, secretive };
 }

@@ -1,4 +1,4 @@
-import { mayGenerateCode } from '../platform/bytes.js';
+import { mayGenerateCode } from '../platform/reflection.js';
 import type { Decoder } from './decoder.js';
 import { isIndexLike, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS, type Properties } from './format.js';
 import type { Input } from './input.js';

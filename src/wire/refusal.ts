@@ -24,6 +24,10 @@ export function cannotCross(what: string, remedy = 'Send plain data in its place
   return new Refusal(`is ${what}, which cannot cross threads. ${remedy}`);
 }
 
+export function madeUp(): Refusal {
+  return cannotCross('a Proxy that has properties which it does not list');
+}
+
 export function notPortable(what: string): Refusal {
   return new Refusal(`is ${what}, which cannot cross machines. Send plain data in its place.`, NotSupportedError);
 }

@@ -1,7 +1,7 @@
 // Every object that is not a plain record or array.
 import { LIVE, PACK, type Properties } from './format.js';
 import { holderOf, kindOf, type Kind } from './kinds.js';
-import { cannotCross, notPortable, Refusal } from './refusal.js';
+import { cannotCross, madeUp, notPortable, Refusal } from './refusal.js';
 import { codecHooks, registry } from './registry.js';
 import { CONSTANT, type Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
@@ -22,7 +22,7 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
     if (registered === undefined) {
       const { plainPrototypes } = writer;
       if (plainPrototypes.length < 8 && !plainPrototypes.includes(prototype)) plainPrototypes.push(prototype);
-      return writer.record(value as Properties, Object.keys(value));
+      return writeInstance(writer, value, kind);
     }
   }
   if (type === 'SharedArrayBuffer') return writeItem(writer, value, 'a SharedArrayBuffer');
@@ -44,9 +44,23 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
     throw cannotCross(`a detached, out-of-bounds, proxied or imitated ${kind.name}`);
   }
   if (!hasBody) return;
+  if (registered === undefined && type !== 'Error' && kind.name !== type)
+    entries = visibleEntries(value, type, entries!);
   let keys = registered !== undefined || type === 'Error' ? Object.keys(value) : [];
   if (type === 'View' || type === 'String') keys = keys.slice((value as Uint8Array).length);
   endContainer(writer, writer.bytes[start], value, keys, entries);
+}
+
+const CODEC_HINT = ' Or give its class encode and decode, with registerClass.';
+
+function writeInstance(writer: Writer, value: object, { name }: Kind): void {
+  try {
+    writer.record(value as Properties, Object.keys(value));
+  } catch (error) {
+    if (error instanceof Refusal && name !== 'Object' && !error.message.endsWith(CODEC_HINT))
+      error.message += CODEC_HINT;
+    throw error;
+  }
 }
 
 /** Writes what one of our own objects, or a live argument, sends in its place. */
@@ -54,7 +68,9 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
   const pack = (value as Properties)[PACK];
   let standIn: unknown;
   if (typeof pack === 'function') {
-    const [typeName, state] = pack.call(value) as [string, unknown];
+    const packed: unknown = pack.call(value);
+    if (!Array.isArray(packed)) throw madeUp();
+    const [typeName, state] = packed as [string, unknown];
     if (writer.portable) throw notPortable(`an offthread ${typeName}`);
     writer.byte(Tag.Packed);
     writer.string(typeName);
@@ -63,6 +79,7 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     standIn = writer.live?.claim(value);
     if (standIn === undefined) {
       if ((value as Properties)[LIVE] === undefined) return false;
+      if ((value as Properties)[Symbol()] !== undefined) throw madeUp();
       throw new Refusal(`is a live ${kind.name}, which works only as an argument of a call. Send its data instead.`);
     }
     writer.claims++;
@@ -90,7 +107,7 @@ export function writeConstant(writer: Writer, snapshot: Snapshot): void {
 function isData(value: object, kind: Kind): boolean {
   if (kind.type === 'Handle' || Symbol.asyncIterator in value) return false;
   if (kind.name === 'Object' || Object.keys(value).length > 0) return true;
-  return !kind.secretive && Object.getOwnPropertySymbols(value).length === 0;
+  return !kind.secretive && Reflect.ownKeys(value).length === 0;
 }
 
 /** Leaves it to the runtime, if that can do better than an empty object. */
@@ -104,7 +121,13 @@ function writeHost(writer: Writer, value: object, { type, name }: Kind): void {
     // Refused below.
   }
   if (copy && Object.getPrototypeOf(Object.getPrototypeOf(copy)) !== null) return writeItem(writer, copy, what);
-  if (name !== 'MessagePort') throw cannotCross(what, name === 'Promise' ? 'Await it first.' : undefined);
+  const remedy =
+    name === 'Promise'
+      ? 'Await it first.'
+      : type === 'Data' && name !== 'Object'
+        ? `Send plain data.${CODEC_HINT}`
+        : undefined;
+  if (name !== 'MessagePort') throw cannotCross(what, remedy);
   throw writer.portable ? notPortable(what) : new Refusal('is a MessagePort, which can only move. Use transfer(port).');
 }
 
@@ -157,6 +180,13 @@ function writeHead(writer: Writer, value: object, type: string, kind: Kind): unk
       writer.byte(Tag.Record);
   }
   return undefined;
+}
+
+/** A subclass may keep its entries elsewhere, as a state library's draft or an LRU cache does. Its `size` then differs. */
+function visibleEntries(value: object, type: string, stored: unknown[]): unknown[] {
+  const collection = value as Set<unknown>;
+  if (collection.size * (type === 'Map' ? 2 : 1) === stored.length) return stored;
+  return type === 'Map' ? [...collection].flat() : [...collection];
 }
 
 /** Returns the keys to send as not enumerable. */

@@ -1,9 +1,9 @@
-import { hasOnlyIndexes } from '../platform/bytes.js';
+import { hasOnlyIndexes, hidesProperties } from '../platform/reflection.js';
 import { Decoder } from './decoder.js';
 import { LATER_DEPTH, LIVE, MAX_WHOLE_DEPTH, PACK, type LiveWriter, type Properties } from './format.js';
 import { Identities } from './identities.js';
 import { Output } from './output.js';
-import { cannotCross, stepTo, tooLarge, under } from './refusal.js';
+import { cannotCross, madeUp, stepTo, tooLarge, under } from './refusal.js';
 import { constants, openConstant } from './snapshots.js';
 import * as Tag from './tags.js';
 import { writeBody, writeContainer, type Body } from './write-containers.js';
@@ -119,6 +119,7 @@ export class Writer extends Output {
   }
 
   record(value: Properties, keys: string[]): void {
+    if (keys.length === 0 && hidesProperties(value)) throw madeUp();
     const shape = this.lenient || this.depth >= LATER_DEPTH ? undefined : shapeOf(this, keys);
     if (shape === undefined) return writeContainer(this, Tag.Record, value, keys);
 

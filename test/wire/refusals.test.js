@@ -130,3 +130,58 @@ test('our own objects are packed and revived, even behind a proxy, but not from 
     assert.throws(() => decoder.value(), errors.SerializationError);
   });
 });
+
+test('state that no copy can reach is refused, however it is hidden', () => {
+  const secrets = new WeakMap();
+  class Compiled {
+    constructor() {
+      secrets.set(this, 1);
+    }
+  }
+  class Defined {
+    constructor() {
+      Object.defineProperty(this, 'value', { value: 1 });
+    }
+  }
+  for (const hidden of [new Compiled(), new Defined()]) {
+    assert.throws(() => clone({ hidden }), /result\.hidden is an instance of .* encode and decode/);
+  }
+  const data = { a: 1 };
+  for (const get of [(_, key) => data[key], () => 0, () => () => {}]) {
+    assert.throws(() => clone({ config: new Proxy({}, { get }) }), /result\.config is a Proxy/);
+  }
+});
+
+test('a proxy that lists its properties crosses as them, even if it has none', () => {
+  const traps = { get: Reflect.get, ownKeys: Reflect.ownKeys };
+  const value = [
+    new Proxy({}, traps),
+    new Proxy({}, {}),
+    new Proxy({ list: new Proxy([1], traps) }, { get: Reflect.get }),
+  ];
+  assert.deepEqual(clone(value), [{}, {}, { list: [1] }]);
+});
+
+test('a Map or a Set that keeps its entries elsewhere does not arrive empty', () => {
+  for (const inner of [new Map([[1, [2]]]), new Set([[3]])]) {
+    class Draft extends inner.constructor {
+      get size() {
+        return inner.size;
+      }
+      [Symbol.iterator]() {
+        return inner[Symbol.iterator]();
+      }
+    }
+    assert.deepEqual(clone(new Draft()), inner);
+  }
+});
+
+test('an instance that holds a function is led to a codec', () => {
+  class Amount {
+    format = () => '';
+  }
+  assert.throws(
+    () => clone([new Amount()]),
+    /result\[0\]\.format is a function.* encode and decode, with registerClass/,
+  );
+});

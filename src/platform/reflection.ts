@@ -1,0 +1,27 @@
+// What the language cannot tell about an object, or not quickly, and Node can. Elsewhere the answer is no.
+import type * as Util from 'node:util';
+
+/** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */
+export const mayGenerateCode = globalThis.process !== undefined;
+
+let loaded: typeof Util | undefined;
+
+function nodeUtil(): typeof Util | undefined {
+  return (loaded ??= globalThis.process?.getBuiltinModule?.('node:util'));
+}
+
+/** True if a long array is known to have no keys but indexes. `inspect` lists the others in constant time. */
+export function hasOnlyIndexes(array: unknown[]): boolean {
+  const util = nodeUtil();
+  if (util === undefined || util.types.isProxy(array)) return false;
+  const text = util.inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false, colors: false });
+  return text === `[ ... ${array.length} more items ]`;
+}
+
+/** True if it is a Proxy that answers for properties, and has no trap with which to list them. */
+export function hidesProperties(object: object): boolean {
+  const util = nodeUtil();
+  if (!util?.types.isProxy(object)) return false;
+  const text = util.inspect(object, { showProxy: true, depth: 1, customInspect: false, colors: false });
+  return /\bget: /.test(text) && !/\bownKeys: /.test(text);
+}

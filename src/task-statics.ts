@@ -37,7 +37,8 @@ function assemble(): TaskStatics {
   function Task(): never {
     throw new TypeError('Task is not a constructor. Use Task.run, Task.from or a TaskCompletionSource.');
   }
-  Object.defineProperty(Task, Symbol.hasInstance, { value: isTask });
+  // The name is set again because a minifier shortens it.
+  Object.defineProperties(Task, { name: { value: 'Task' }, [Symbol.hasInstance]: { value: isTask } });
   const statics = { run, from, delay, whenAll, whenAny, whenEach, waitAllSync, waitAnySync, hedge, scope };
   return Object.assign(Task, statics, { prototype: TaskClass.prototype }) as unknown as TaskStatics;
 }

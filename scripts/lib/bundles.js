@@ -1,8 +1,12 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { build, transform } from 'esbuild';
+import { deferParts } from './deferred-parts.js';
 import { entries } from './entries.js';
+import { minifyModule, restoreClassNames, restoreConstants, toAscii } from './output-text.js';
+import { pinGlobals } from './pinned-globals.js';
 import { root } from './project.js';
+import { fileOf, fromSources, mapSources, readSources } from './sources.js';
 
 const nodePlatform = join(root, 'src/platform/node.ts');
 const browserPlatform = join(root, 'src/platform/browser.ts');
@@ -14,11 +18,20 @@ const DISPOSE_SYMBOLS = ['dispose', 'asyncDispose']
 
 /** Writes dist/ (ES modules for Node), dist/cjs/ and dist/browser/. */
 export async function writeBundles(dist) {
+  const sources = await readSources();
+  const parts = await deferParts(await pinGlobals(sources));
+  const forNode = { platform: 'node', target: 'node20.19' };
+  const [alone, together] = [true, undefined].map((value) =>
+    entries.filter(({ standsAlone }) => standsAlone === value),
+  );
   // Flat, because any chunk may look for thread.js beside itself.
-  const modules = await bundle(entries, { platform: 'node', target: 'node20.19' });
-  write(dist, modules);
+  const modules = [
+    ...(await bundle(together, parts.sources, { ...forNode, plugins: [parts.plugin, importOwnFiles(alone)] })),
+    ...(await bundle(alone, sources, { ...forNode, splitting: false })),
+  ];
+  write(dist, await Promise.all(modules.map(finishForNode)));
 
-  const loadable = modules.filter(({ entry }) => !entry || entry.specifier);
+  const loadable = modules.filter(({ entry }) => !entry || entry.specifier || entry.name === 'load');
   write(join(dist, 'cjs'), await Promise.all(loadable.map(toCommonJs)));
 
   if (!existsSync(browserPlatform)) return;
@@ -26,10 +39,15 @@ export async function writeBundles(dist) {
   const define = { 'globalThis.process': 'undefined' };
   const banner = { js: DISPOSE_SYMBOLS };
   const options = { platform: 'browser', target: 'es2022', define, plugins: [useBrowserPlatform], banner };
-  write(join(dist, 'browser'), await bundle(forBrowsers, options));
+  const named = ({ code, ...module }) => ({ ...module, code: restoreClassNames(code) });
+  write(join(dist, 'browser'), (await bundle(forBrowsers, sources, options)).map(named));
 }
 
-async function bundle(roots, { plugins = [], ...options }) {
+async function finishForNode({ code, ...module }) {
+  return { ...module, code: module.entry ? restoreClassNames(code) : await minifyModule(code) };
+}
+
+async function bundle(roots, sources, { plugins = [], ...options }) {
   const { outputFiles } = await build({
     absWorkingDir: root,
     entryPoints: Object.fromEntries(roots.map(({ name, source }) => [name, source])),
@@ -40,12 +58,12 @@ async function bundle(roots, { plugins = [], ...options }) {
     format: 'esm',
     packages: 'external',
     logLevel: 'warning',
-    plugins: [keepChunksFew, ...plugins],
+    plugins: [fromSources(await reachIndex(sources)), ...plugins],
     ...options,
   });
   const finish = async ({ path, text }) => {
     const file = basename(path);
-    const code = await restoreConstants(restoreClassNames(toAscii(text)));
+    const code = await restoreConstants(toAscii(text));
     return { file, code, entry: roots.find(({ name }) => file === `${name}.js`) };
   };
   return Promise.all(outputFiles.map(finish));
@@ -55,16 +73,19 @@ async function bundle(roots, { plugins = [], ...options }) {
  * esbuild makes a chunk for each set of entries that share a file, and every chunk adds to a thread's start. With the
  * other entries reaching all of the main one, a call needs three: the caller's, the thread's, and what they share.
  */
-const keepChunksFew = {
-  name: 'few-chunks',
-  setup(bundler) {
-    const sources = entries.filter(({ onIndex }) => onIndex).map(({ source }) => join(root, source));
-    const reachIndex = `\nimport {} from ${JSON.stringify(join(root, 'src/index.ts'))};`;
-    bundler.onLoad({ filter: /\.ts$/ }, ({ path }) =>
-      sources.includes(path) ? { contents: readFileSync(path, 'utf8') + reachIndex, loader: 'ts' } : undefined,
-    );
-  },
-};
+function reachIndex(sources) {
+  const files = entries.filter(({ onIndex }) => onIndex).map(({ source }) => join(root, source));
+  const statement = `\nimport {} from ${JSON.stringify(join(root, 'src/index.ts'))};`;
+  return mapSources(sources, (file, code) => (files.includes(file) ? code + statement : code));
+}
+
+function importOwnFiles(ownEntries) {
+  const resolve = ({ importer, path }) => {
+    const entry = ownEntries.find(({ source }) => join(root, source) === fileOf(importer, path));
+    return entry && { path: `./${entry.name}.js`, external: true, sideEffects: false };
+  };
+  return { name: 'own-files', setup: (bundler) => bundler.onResolve({ filter: /^\..*\.js$/ }, resolve) };
+}
 
 const useBrowserPlatform = {
   name: 'browser-platform',
@@ -76,31 +97,6 @@ const useBrowserPlatform = {
     );
   },
 };
-
-/** esbuild leaves comments as they are, and one wide character would make V8 hold a whole file at two bytes each. */
-function toAscii(code) {
-  return code.replace(/[\u0080-\uffff]/g, (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`);
-}
-
-/** esbuild writes a class that refers to itself as `var Task = class _Task`, which would show in stacks and logs. */
-function restoreClassNames(code) {
-  for (const [, name] of code.matchAll(/^var (\w+) = class _\1\b/gm)) {
-    code = code.replace(new RegExp(`\\b_${name}\\b`, 'g'), name);
-  }
-  return code;
-}
-
-/**
- * esbuild makes every top-level binding a `var`, which V8 must load afresh at each use; a `const` it folds into the
- * code. So each becomes a `const`, but for those that esbuild then finds assigned to.
- */
-async function restoreConstants(code) {
-  const asConstants = (variables) =>
-    code.replace(/^var ([\w$]+) = /gm, (declaration, name) => (variables.has(name) ? declaration : `const ${name} = `));
-  const { warnings } = await transform(asConstants(new Set()), { logLimit: 0 });
-  const assignments = warnings.filter(({ id }) => id === 'assign-to-constant');
-  return asConstants(new Set(assignments.map(({ text }) => text.match(/"(.+?)"/)[1])));
-}
 
 // jest refuses import() unless it is given a flag; its own require() also lets a test mock the module.
 const IMPORT_SHIM = `const __import = (specifier) => import(specifier).catch((error) => {
@@ -114,7 +110,7 @@ const IMPORT_SHIM = `const __import = (specifier) => import(specifier).catch((er
  * entries share one copy of the library. `import.meta.url` names the original, so threads still run dist/thread.js.
  */
 async function toCommonJs({ file, code }) {
-  const renamed = code.replace(/((?:from |import |import\()"\.\/[\w-]+)\.js"/g, '$1.cjs"');
+  const renamed = restoreClassNames(code).replace(/((?:from |import |import\()"\.\/[\w-]+)\.js"/g, '$1.cjs"');
   const converted = await transform(renamed, {
     format: 'cjs',
     platform: 'node',

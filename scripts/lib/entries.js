@@ -4,7 +4,7 @@ import { root } from './project.js';
 
 /**
  * Each file in dist/ that something starts from. Those with a `specifier` can be imported by users, and those
- * `onIndex` load the main entry's chunks whole.
+ * `onIndex` load the main entry's chunks whole. One that `standsAlone` shares no chunk, and others import its file.
  */
 export const entries = [
   { name: 'index', source: 'src/index.ts', specifier: 'offthread', browser: true },
@@ -14,9 +14,8 @@ export const entries = [
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true, onIndex: true },
-  // Nothing starts from it, but as an entry it gets a chunk of its own.
-  { name: 'load', source: 'src/platform/node/load.ts' },
-  { name: 'vite-hooks', source: 'src/platform/node/vite-hooks.ts' },
+  { name: 'load', source: 'src/platform/node/load.ts', standsAlone: true },
+  { name: 'vite-hooks', source: 'src/platform/node/vite-hooks.ts', standsAlone: true },
 ].filter(({ source }) => existsSync(join(root, source)));
 
 export const publicEntries = entries.filter(({ specifier }) => specifier);

@@ -1,5 +1,8 @@
 // A call shares its thread's globals with the library, and test code replaces them freely. So the build makes the
 // library read each global once, as it loads, and the source can go on naming them plainly.
+import { dirname, join, relative, sep } from 'node:path';
+import { transform } from 'esbuild';
+import { mapSources, src } from './sources.js';
 
 const BINDINGS = `
   AbortController AbortSignal AggregateError Array ArrayBuffer BigInt BigInt64Array BigUint64Array Boolean Buffer
@@ -23,31 +26,32 @@ const FUNCTIONS = {
 };
 
 const ATOMICS = 'add and compareExchange exchange load notify or store sub wait waitAsync';
-const NAME = 'pinned-globals';
+/** It exists only in the map of sources. */
+const FILE = join(src, 'pinned-globals.ts');
 
 const words = (text) => text.trim().split(/\s+/);
 
-function source() {
-  const pin = (local, value, exported) => `const ${local} = ${value};\nexport { ${local} as '${exported}' };`;
-  const atomics = words(ATOMICS).map((name) => `${name}: globalThis.Atomics.${name}`);
-  return [
-    ...words(BINDINGS).map((name) => pin(`$${name}`, `globalThis.${name}`, name)),
-    ...Object.entries(FUNCTIONS).flatMap(([holder, names]) =>
-      words(names).map((name) => pin(`$${holder}_${name}`, `$${holder}.${name}`, `${holder}.${name}`)),
-    ),
-    pin('$Atomics', `{ ${atomics.join(', ')} }`, 'Atomics'),
-    ...['resolve', 'reject', 'all'].map((name) =>
-      pin(`$Promise_${name}`, `$Promise.${name}.bind($Promise)`, `Promise.${name}`),
-    ),
-  ].join('\n');
-}
+const atomics = words(ATOMICS).map((name) => `${name}: globalThis.Atomics.${name}`);
+/** The code that gives each pinned expression's value. */
+const VALUES = Object.fromEntries([
+  ...words(BINDINGS).map((name) => [name, `globalThis.${name}`]),
+  ...Object.entries(FUNCTIONS).flatMap(([holder, names]) =>
+    words(names).map((name) => Array(2).fill(`${holder}.${name}`)),
+  ),
+  ['Atomics', `{ ${atomics.join(', ')} }`],
+  ...['resolve', 'reject', 'all'].map((name) => [`Promise.${name}`, `Promise.${name}.bind(Promise)`]),
+]);
+const localFor = (expression) => `$${expression.replace('.', '_')}`;
 
-/** An esbuild plugin, for the Node build. */
-export const pinGlobals = {
-  name: NAME,
-  setup(bundler) {
-    bundler.initialOptions.inject = [...(bundler.initialOptions.inject ?? []), NAME];
-    bundler.onResolve({ filter: new RegExp(`^${NAME}$`) }, () => ({ path: NAME, namespace: NAME }));
-    bundler.onLoad({ filter: /./, namespace: NAME }, () => ({ contents: source() }));
-  },
-};
+/** Gives the sources with each of those globals imported from one more module. For the Node build. */
+export async function pinGlobals(sources) {
+  const define = Object.fromEntries(Object.keys(VALUES).map((expression) => [expression, localFor(expression)]));
+  const pinned = await mapSources(sources, async (file, plain) => {
+    const { code } = await transform(plain, { define });
+    const used = Object.values(define).filter((local) => new RegExp(`\\${local}\\b`).test(code));
+    const specifier = `./${relative(dirname(file), FILE).replaceAll(sep, '/').replace(/ts$/, 'js')}`;
+    return used.length > 0 ? `import { ${used.join(', ')} } from "${specifier}";\n${code}` : code;
+  });
+  const lines = Object.entries(VALUES).map(([expression, value]) => `export const ${localFor(expression)} = ${value};`);
+  return pinned.set(FILE, lines.join('\n'));
+}

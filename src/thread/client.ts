@@ -2,7 +2,7 @@ import { readLiveMessage, type LiveMessage } from '../live/session.js';
 import { Callable } from '../target/callable.js';
 import type { Link } from '../transport/link.js';
 import { openLink } from '../transport/links.js';
-import { MessageLink } from '../transport/message-link.js';
+import type { MessageLink } from '../transport/message-link.js';
 import { QueueReader, type CallSource } from '../transport/queue-reader.js';
 import { Segment, type CallSlots } from '../transport/segment.js';
 import type { Decoder } from '../wire/index.js';
@@ -35,8 +35,8 @@ export class Client {
     const link = (this.link = openLink(end));
     this.nested = nested;
     this.#onAssigned = onAssigned;
-    if (link instanceof MessageLink) {
-      this.queue = this.pushed = new PushedCalls(link, (message) => onAssigned(this, message, 0));
+    if (link.carriesCalls) {
+      this.queue = this.pushed = new PushedCalls(link as MessageLink, (message) => onAssigned(this, message, 0));
     } else {
       const reader = (this.queue = new QueueReader());
       link.listen(Channel.Delivery, (_type, _id, _input, buffers) => {

@@ -36,6 +36,8 @@ export type FrameListener = (type: FrameType, id: number, input: Decoder, items:
 export abstract class Link {
   /** The index of the thread at the other end. For a link made by a nested caller, it is set once one has been chosen. */
   peer: number;
+  /** Whether calls are pushed over it, as they are over a `MessageLink`, and not claimed from shared memory. */
+  readonly carriesCalls: boolean = false;
   /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
   isBehind = false;
   /** Called by `close`. */

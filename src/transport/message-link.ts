@@ -25,6 +25,7 @@ export class Batch extends Decoder {
 
 /** A link without shared memory: frames travel as messages, so in a browser they arrive only between turns. */
 export class MessageLink extends Link {
+  override readonly carriesCalls = true;
   /** The frames that have yet to be posted. */
   words = new Int32Array(KEPT_WORDS);
   #used = 0;

@@ -15,10 +15,12 @@ const READ_COUNT = 512;
 const BLOCK_MS = 5000;
 /**
  * A read costs Redis and the caller far more than an entry does. So after a read that brought entries for fewer than
- * one pending call in this many, the next waits `GATHER_MS` for more to arrive.
+ * one pending call in this many, the next waits for more to arrive. It waits longer the more calls are pending, since
+ * those keep the servers busy meanwhile.
  */
 const SPARSE_READ = 16;
-const GATHER_MS = 2;
+const GATHER_MS_PER_CALL = 1 / 32;
+const MOST_GATHER_MS = 8;
 /** How much may stay in the stream after it has been read. */
 const TRIM_BYTES = 65_536;
 
@@ -65,7 +67,9 @@ export class Inbox {
         const isSparse = entries.length * SPARSE_READ < calls.size && entries.length < READ_COUNT;
         backoff.reset();
         this.#deliver(entries);
-        if (isSparse) await new Promise((resolve) => setTimeout(resolve, GATHER_MS));
+        if (!isSparse) continue;
+        const gatherMs = Math.min(calls.size * GATHER_MS_PER_CALL, MOST_GATHER_MS);
+        await new Promise((resolve) => setTimeout(resolve, gatherMs));
       } catch {
         // Outcomes are also looked up, and that is where a lasting failure is noticed.
         await backoff.pause();

@@ -102,7 +102,9 @@ const RELEASE = `for i = 7, #ARGV, 7 do
 end
 `;
 
-const PROMOTE = `local due = nextDue()
+// Most queues have none of these three keys, and one command saves reading each.
+const PROMOTE = `local isPlain = call('EXISTS', base .. 'delayed', base .. 'meta', base .. 'wait') == 0
+local due = not isPlain and nextDue()
 if due and due <= tonumber(now) then
   for _, id in ipairs(call('ZRANGEBYSCORE', base .. 'delayed', '0', now * 4096 + 4095, 'LIMIT', '0', '1000')) do
     queueLast(id)
@@ -114,7 +116,8 @@ end
 `;
 
 // A dashboard or a program with BullMQ can pause the queue, or limit its concurrency or its rate.
-const LIMIT = `local paused, concurrency, rate, period = unpack(call('HMGET', base .. 'meta', 'paused', 'concurrency', 'max', 'duration'))
+const LIMIT = `local meta = isPlain and {} or call('HMGET', base .. 'meta', 'paused', 'concurrency', 'max', 'duration')
+local paused, concurrency, rate, period = meta[1], meta[2], meta[3], meta[4]
 local allowed = paused and 0 or math.huge
 if concurrency then allowed = math.min(allowed, concurrency - call('LLEN', active)) end
 if rate then allowed = math.min(allowed, rate - (call('GET', base .. 'limiter') or 0)) end
@@ -156,16 +159,16 @@ local function take(ids, first, last, step)
   hasMore = hasMore or used > count
   return used
 end
-local ids = call('LRANGE', base .. 'wait', -count - 1, '-1')
+local ids = isPlain and {} or call('LRANGE', base .. 'wait', -count - 1, '-1')
 local fromWait, fromPrioritized = take(ids, #ids, 1, -1), 0
 if not hasMore then
-  ids = call('ZRANGE', prioritized, '0', count)
+  ids = call('ZRANGE', prioritized, '0', string.format('%d', count))
   fromPrioritized = take(ids, 1, #ids, 1)
   if not hasMore then call('DEL', base .. 'pc') end
 end
 if #taken > 0 then call('LPUSH', active, unpack(taken)) end
 if fromWait > 0 then call('LTRIM', base .. 'wait', '0', -fromWait - 1) end
-if fromPrioritized > 0 then call('ZREMRANGEBYRANK', prioritized, '0', fromPrioritized - 1) end
+if fromPrioritized > 0 then call('ZREMRANGEBYRANK', prioritized, '0', string.format('%d', fromPrioritized - 1)) end
 if rate then
   if #taken > 0 and call('INCRBY', base .. 'limiter', #taken) == #taken then call('PEXPIRE', base .. 'limiter', period) end
   local left = call('PTTL', base .. 'limiter')

@@ -129,6 +129,8 @@ export class QueueServer implements JobRunner, ServerContext {
     this.#heartbeat.add(call);
     const result = this.#closed ? undefined : await call.run();
     const release = result ? this.#decide(call, result) : await this.#handBack(call.job);
+    // The outcome has the last reports.
+    call.hasUpdate = false;
     this.#consumer.release(call.job, release, () => this.#heartbeat.calls.delete(call));
     this.#running.delete(call);
     if (this.#closed && this.#running.size === 0) for (const fire of this.#onIdle) fire();

@@ -21,7 +21,7 @@ export async function freePort() {
 }
 
 /** A child with its `output` so far, a promise that it has `ended`, and `printed(pattern)`. It ends with this process. */
-function start(command, args, options) {
+export function start(command, args, options) {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
   const kill = () => child.kill('SIGKILL');
   process.setMaxListeners(0).on('exit', kill);
@@ -74,6 +74,15 @@ export class RedisServer {
         if (triesLeft === 0 || !/already in use/.test(error.message)) throw error;
       }
     }
+  }
+
+  /** Stops the process where it is. Its sockets stay open and answer nothing. */
+  freeze() {
+    this.process.kill('SIGSTOP');
+  }
+
+  thaw() {
+    this.process.kill('SIGCONT');
   }
 
   async kill() {

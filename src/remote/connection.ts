@@ -81,6 +81,7 @@ export class Connection {
     clearInterval(this.#ticker);
     session.failure = reason;
     if (session.handshake === undefined) this.#dialer.learnFrom(session.client);
+    else this.#dialer.onUnanswered(session.client);
     session.client.disconnect();
     for (const reject of session.pending) reject(reason);
   }

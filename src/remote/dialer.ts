@@ -57,8 +57,8 @@ export class Dialer {
   /** Where it connects to, without credentials. Known after the first `dial`. */
   address = 'Redis';
   #endpoint: Endpoint;
+  /** Cluster nodes, or sentinels in the order to try them. */
   #discovered: object[] = [];
-  #dials = 0;
   #secrets: unknown[] = [];
 
   constructor(endpoint: Endpoint) {
@@ -82,6 +82,12 @@ export class Dialer {
       ? (client as Cluster).nodes().map(({ options: { host, port } }) => ({ host, port }))
       : (client as unknown as WithSentinels).connector?.sentinelIterator?.sentinels;
     if (found?.length) this.#discovered = found;
+  }
+
+  /** `client` never got an answer. The next starts at another sentinel, in case the first hangs or is out of date. */
+  onUnanswered(client: Client): void {
+    const [first, ...rest] = (client.options as RedisOptions).sentinels ?? [];
+    if (first) this.#discovered = [...rest, first];
   }
 
   /** The server that `client` reached has turned out to be one node of a cluster. */
@@ -108,10 +114,7 @@ export class Dialer {
     const { Redis } = loadIoredis();
     const options = { ...given, ...REQUIRED } as RedisOptions & { replyMapping?: 'legacy' };
     if (given.sentinels) {
-      const known = this.#discovered.length > 0 ? this.#discovered : given.sentinels;
-      // Each try starts at the next sentinel, in case the first one hangs or is out of date.
-      const first = this.#dials++ % known.length;
-      options.sentinels = [...known.slice(first), ...known.slice(0, first)];
+      options.sentinels = [...(this.#discovered.length > 0 ? this.#discovered : given.sentinels)];
       options.sentinelCommandTimeout ??= SENTINEL_TIMEOUT_MS;
     }
     return url === undefined ? new Redis(options) : new Redis(url, options);
@@ -133,6 +136,7 @@ export function socketsOf(client: Client): Socket[] {
 export function unrefSockets(client: Client): void {
   const sentinels = (client as unknown as WithSentinels).connector?.failoverDetector?.sentinels ?? [];
   for (const each of [client, ...sentinels.map((sentinel) => sentinel.client)]) {
-    for (const socket of socketsOf(each)) socket.unref();
+    // A socket that has closed would add a listener for each `unref`.
+    for (const socket of socketsOf(each)) if (!socket.destroyed) socket.unref();
   }
 }

@@ -5,9 +5,7 @@ import { describe, test } from 'node:test';
 import { inspect } from 'node:util';
 import { ConnectionError } from 'offthread/remote';
 import { freePort } from '../../scripts/lib/redis-server.js';
-import { eventually, needsRedis, ownRedis, stage, Trail } from './support.js';
-
-const upTo = (count) => Array.from({ length: count }, (_, index) => index);
+import { eventually, needsRedis, ownRedis, stage, Trail, upTo } from './support.js';
 
 describe('when Redis cannot be reached', () => {
   test('calls and serve fail with its address, and the process can end', async (t) => {

@@ -2,9 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { ThreadPool } from 'offthread';
 import { CallLostError } from 'offthread/remote';
-import { eventually, fixture, needsRedis, sharedRedis, stage, Trail } from './support.js';
-
-const upTo = (count) => Array.from({ length: count }, (_, index) => index);
+import { eventually, fixture, needsRedis, sharedRedis, stage, Trail, upTo } from './support.js';
 
 describe('the life of a remote call', needsRedis, () => {
   const redis = sharedRedis();

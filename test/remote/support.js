@@ -17,6 +17,8 @@ export const needsRedis = {
   skip: !hasRedis() && process.env.OFFTHREAD_REQUIRE_ALL !== '1' && 'redis-server is not on the PATH',
 };
 
+export const upTo = (count) => Array.from({ length: count }, (_, index) => index);
+
 export const fixture = (name) => fileURLToPath(new URL(`./fixtures/${name}`, import.meta.url));
 export const cli = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
 
@@ -37,17 +39,18 @@ export function sharedRedis(...flags) {
   return redis;
 }
 
-export async function ownRedis(t, ...flags) {
-  const redis = new RedisServer(flags);
-  await redis.start();
+/** Starts a Redis or one of its topologies for this test alone. */
+export function started(t, redis, ...args) {
   cleanUp(t, () => redis.remove());
-  return redis;
+  return redis.start(...args);
 }
+
+export const ownRedis = (t, ...flags) => started(t, new RedisServer(flags));
 
 const cleanups = new WeakMap();
 
 /** Like `t.after`, but last first. */
-function cleanUp(t, step) {
+export function cleanUp(t, step) {
   if (!cleanups.has(t)) {
     cleanups.set(t, []);
     t.after(async () => {

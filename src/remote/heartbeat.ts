@@ -102,7 +102,12 @@ export class Heartbeat {
       const requests = await this.#store.heartbeat(beats);
       this.#backoff.reset();
       this.onAnswer();
-      calls.forEach((call, index) => this.calls.has(call) && call.applyStoredRequests(requests[index]));
+      calls.forEach((call, index) => {
+        const stored = requests[index];
+        if (!this.calls.has(call)) return;
+        if (stored === 0) call.abandon();
+        else call.applyStoredRequests(stored);
+      });
     } catch (error) {
       this.#log.failure(error);
       calls.forEach((call, index) => (call.hasUpdate ||= beats[index].update !== undefined));

@@ -37,6 +37,7 @@ export class ServedCall {
   readonly address: ReturnAddress;
   /** Whether the caller has yet to be told that the call is running, or to get its latest progress reports. */
   hasUpdate = true;
+  isAbandoned = false;
   readonly #data: unknown;
   readonly #server: ServerContext;
   #controllers: AbortController[] = [];
@@ -52,7 +53,7 @@ export class ServedCall {
     this.#server = server;
   }
 
-  /** Resolves when the work has stopped: to `undefined` if the pool was closed or full. Never rejects. */
+  /** Resolves when the work has stopped: to `undefined` if it was interrupted, or the pool was closed or full. Never rejects. */
   async run(): Promise<RunResult | undefined> {
     try {
       if (this.job.fatalStalls > 0) throw stalledError(this.job.fatalStalls);
@@ -110,6 +111,15 @@ export class ServedCall {
   /** Stops it, so that another server can run it. */
   interrupt(): void {
     this.#task?.cancel(new ClosedError('The server is closing. The call goes back to the queue.'));
+  }
+
+  /**
+   * Its job has gone: another server has finished it, or it was removed. No request can reach this run any more, so it
+   * is stopped, or a function that waits for its signal would hold a slot for ever.
+   */
+  abandon(): void {
+    this.isAbandoned = true;
+    this.#task?.cancel(new ClosedError('The call has ended on another server, or its job was removed.'));
   }
 
   /** A signal argument aborted while the call waited for its next attempt. */

@@ -190,7 +190,7 @@ if isFull == 1 then allowWhenFull() end
 ${RELEASE}${PROMOTE}${LIMIT}${TAKE}`);
 
 // A lock that ran out while Redis was away is taken again, unless the job has been queued again meanwhile.
-const HEARTBEAT = new Script<string[]>(`allowWhenFull()
+const HEARTBEAT = new Script<(string | 0)[]>(`allowWhenFull()
 local requests = {}
 for i = 3, #ARGV, 4 do
   local id, token, inbox, update = unpack(ARGV, i, i + 3)
@@ -198,7 +198,8 @@ for i = 3, #ARGV, 4 do
   local holder = call('GET', lock)
   if holder == token or not holder and call('LPOS', base .. 'active', id) then call('SET', lock, token, 'PX', ARGV[2]) end
   if inbox ~= '' then redis.pcall('XADD', base .. 'offthread:inbox:' .. inbox, 'NOMKSTREAM', '*', 'id', id, 'news', update) end
-  requests[#requests + 1] = call('HGET', base .. id, 'progress') or ''
+  local fields = call('HMGET', base .. id, 'progress', 'timestamp')
+  requests[#requests + 1] = fields[1] or fields[2] and '' or 0
 end
 return requests`);
 
@@ -279,8 +280,8 @@ export class ServerStore {
     return { jobs, isFull: reply[0] === 1, hasMore: reply[1] === 1, nextDue: reply[2] as number };
   }
 
-  /** Renews the locks of running calls and sends their updates. Gives each one's requests, as stored. */
-  heartbeat(calls: readonly Heartbeat[]): Promise<string[]> {
+  /** Renews the locks of running calls and sends their updates. Gives each one's requests, or 0 if its job has gone. */
+  heartbeat(calls: readonly Heartbeat[]): Promise<(string | 0)[]> {
     const args = calls.flatMap(({ job, inbox, update }) =>
       inbox !== undefined && update !== undefined ? [job.id, job.token, inbox, update] : [job.id, job.token, '', ''],
     );

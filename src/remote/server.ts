@@ -128,7 +128,7 @@ export class QueueServer implements JobRunner, ServerContext {
     this.#running.add(call);
     this.#heartbeat.add(call);
     const result = this.#closed ? undefined : await call.run();
-    const release = result ? this.#decide(call, result) : await this.#handBack(call.job);
+    const release = result ? this.#decide(call, result) : await this.#handBack(call);
     // The outcome has the last reports.
     call.hasUpdate = false;
     this.#consumer.release(call.job, release, () => this.#heartbeat.calls.delete(call));
@@ -165,7 +165,11 @@ export class QueueServer implements JobRunner, ServerContext {
     }
   }
 
-  async #handBack(job: TakenJob): Promise<Release> {
+  async #handBack({ job, isAbandoned }: ServedCall): Promise<Release> {
+    if (isAbandoned) {
+      this.#log.write('warn', `Call ${job.id} of ${job.name} was stopped, as its job has gone.`);
+      return { kind: 'requeue' };
+    }
     if (this.#closed === undefined && this.#pool.isClosed) {
       this.#log.write('error', 'The pool has been closed, so the server closes too.');
       this.close().catch((error: unknown) => this.#log.write('error', String(error)));

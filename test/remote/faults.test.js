@@ -128,6 +128,22 @@ describe('under faults', needsRedis, () => {
     await faulted;
   });
 
+  test('a server that thaws stops its run of a call that has ended on another', async (t) => {
+    const [queue, trail, controller] = [stage(t, await ownRedis(t)), new Trail(t), new AbortController()];
+    const frozen = await queue.serverProcess('--lock-duration', '300');
+    const task = queue.caller().work.poll(trail.path, controller.signal, { onAbort: 'return' });
+    await trail.reached('start');
+    frozen.kill('SIGSTOP');
+    await queue.server({ stalledInterval: 100 });
+    await trail.reached('start', 2);
+    controller.abort('enough');
+    assert.equal(await task, 'enough');
+    frozen.kill('SIGCONT');
+    frozen.kill('SIGTERM');
+    assert.equal(await frozen.ended, 0);
+    assert.match(frozen.output, /was stopped, as its job has gone/);
+  });
+
   test('10,000 calls survive a killed server, a killed Redis and a killed caller', async (t) => {
     const redis = await ownRedis(t, '--appendonly', 'yes', '--appendfsync', 'no');
     const [queue, trail] = [stage(t, redis), new Trail(t)];

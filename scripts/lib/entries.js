@@ -13,6 +13,7 @@ export const entries = [
   { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote', onIndex: true },
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
+  { name: 'remote-io-thread', source: 'src/remote/io-thread.ts', onIndex: true },
   { name: 'cli', source: 'src/remote/cli.ts', executable: true, onIndex: true },
   { name: 'load', source: 'src/platform/node/load.ts', standsAlone: true },
   { name: 'vite-hooks', source: 'src/platform/node/vite-hooks.ts', standsAlone: true },

@@ -24,7 +24,21 @@ export interface WorkerLike {
   terminate(): unknown;
 }
 
-export interface ThreadOptions {
+/** Environment variables, to lay over `process.env`. One that is `undefined` is removed. */
+export type Environment = Readonly<Record<string, string | number | boolean | undefined>>;
+
+/** A Node `Writable`, as far as a pool uses it. */
+export interface OutputSink {
+  write(chunk: string | Uint8Array): unknown;
+}
+
+/** Where the threads' output goes, if not to the process's. */
+export type OutputSinks = { readonly [Name in OutputStream]?: OutputSink | undefined };
+
+export interface ThreadOptions extends OutputSinks {
+  env?: Environment | ((index: number) => Environment) | symbol;
+  execArgv?: readonly string[];
+  argv?: readonly string[];
   worker?: () => WorkerLike;
   /** The `worker` option, when it is a file's URL. */
   workerEntry?: string;

@@ -24,8 +24,9 @@ export function threadLauncher(options: ThreadOptions): Launcher {
     launch(init, onEnd) {
       const [ours, theirs] = createThreadLink(threadIndexOf(init.identity));
       const link = openLink(ours);
+      const message: InitMessage = { ...init, link: theirs };
       try {
-        return { link, thread: startThread(options, { ...init, link: theirs }, [theirs.port], onEnd) };
+        return { link, thread: startThread(options, message, [theirs.port], onEnd) };
       } catch (error) {
         link.close();
         throw error;

@@ -1,13 +1,17 @@
-import { checkDuration, checkFunction, checkInteger, checkNumber, checkOptions } from '../options.js';
+import { checkDuration, checkFunction, checkInteger, checkNumber, checkOptions, show } from '../options.js';
 import {
   checkMemoryOption,
+  checkThreadOptions,
   usableCores,
+  type Environment,
+  type OutputSink,
   type ResourceLimits,
   type ThreadOptions,
   type WorkerLike,
 } from '../platform/index.js';
 import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { threadContextSlot } from '../transport/thread-context.js';
+import { Encoder } from '../wire/index.js';
 import type { ThreadSettings } from '../wire/messages.js';
 import { threadLauncher, type Launcher } from './launcher.js';
 
@@ -26,6 +30,18 @@ export interface ThreadPoolOptions {
   grace?: number | undefined;
   /** A module whose `setup()` and `teardown()` exports run once on each thread. */
   setup?: ModuleImport<unknown> | string | URL | undefined;
+  /** What each thread's `setup` is called with. They are copied when the pool is made. */
+  setupArgs?: readonly unknown[] | undefined;
+  /** Variables to lay over `process.env`, a function from a thread's index to those, or Node's `SHARE_ENV`. */
+  env?: Environment | ((index: number) => Environment) | symbol | undefined;
+  /** Node's options for the threads. Default: this thread's. */
+  execArgv?: readonly string[] | undefined;
+  /** The threads' `process.argv.slice(2)`. Default: this thread's. */
+  argv?: readonly string[] | undefined;
+  /** A `Writable` that gets what the threads print, in place of `process.stdout`. The pool never ends it. */
+  stdout?: OutputSink | undefined;
+  /** The same for `process.stderr`. */
+  stderr?: OutputSink | undefined;
   resourceLimits?: ResourceLimits | undefined;
   /** Replaces a thread, between calls, once it has run this many calls or holds this much memory. */
   recycleAfter?: { calls?: number; heapMb?: number } | undefined;
@@ -41,6 +57,7 @@ export interface CloseOptions {
 export interface PoolConfig {
   readonly settings: ThreadSettings;
   readonly minThreads: number;
+  readonly threadOptions: ThreadOptions;
   readonly launcher: Launcher;
   /** Whether a thread's successor starts only once it is gone and its calls are queued again, as an actor's must. */
   readonly isExclusive?: boolean;
@@ -49,7 +66,8 @@ export interface PoolConfig {
 const MOST_THREADS = 512;
 const DEEPEST_POOL = 4;
 const LIMITS = ['maxOldGenerationSizeMb', 'maxYoungGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'];
-const KNOWN = 'threads minThreads idleTimeout concurrency maxQueue grace setup resourceLimits recycleAfter worker';
+const KNOWN =
+  'threads minThreads idleTimeout concurrency maxQueue grace setup setupArgs env execArgv argv stdout stderr resourceLimits recycleAfter worker';
 
 export function configurePool(options: ThreadPoolOptions): PoolConfig {
   checkOptions('ThreadPool', options, KNOWN.split(' '));
@@ -57,7 +75,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
   const { minThreads = 0, idleTimeout = 30_000, concurrency = 1, maxQueue = 1_000_000, grace = 1000 } = options;
   checkInteger('minThreads', minThreads, 0, MOST_THREADS);
   const { threads = Math.min(Math.max(cores, minThreads), MOST_THREADS), recycleAfter = {} } = options;
-  const { setup, resourceLimits } = options;
+  const { setup, setupArgs, resourceLimits, env, execArgv, argv, stdout, stderr } = options;
   const workerEntry = (options.worker as URL | undefined)?.href;
   const worker = workerEntry === undefined ? (options.worker as ThreadOptions['worker']) : undefined;
 
@@ -73,12 +91,23 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
     for (const [name, megabytes] of Object.entries(resourceLimits)) {
       if (megabytes !== undefined) checkNumber(`resourceLimits.${name}`, megabytes, 0);
     }
-    if (worker)
-      throw new TypeError('resourceLimits cannot reach a thread that worker starts. Pass them to new Worker.');
   }
+  const threadOptions = checkThreadOptions({
+    resourceLimits,
+    worker,
+    workerEntry,
+    grace,
+    env,
+    execArgv,
+    argv,
+    stdout,
+    stderr,
+  });
+  if (setupArgs !== undefined && setup === undefined) throw new TypeError('setupArgs needs the setup option.');
   return {
     minThreads,
-    launcher: threadLauncher({ resourceLimits, worker, workerEntry, grace }),
+    threadOptions,
+    launcher: threadLauncher(threadOptions),
     settings: {
       threads,
       cores,
@@ -88,6 +117,7 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
       grace: checkDuration('grace', grace),
       idleTimeout: checkDuration('idleTimeout', idleTimeout),
       setup: setup === undefined ? undefined : checkSetup(setup),
+      setupArgs: setupArgs === undefined ? undefined : encodeSetupArgs(setupArgs),
       recycleCalls: checkInteger('recycleAfter.calls', calls, 1),
       recycleHeapMb: checkNumber('recycleAfter.heapMb', heapMb, 1),
     },
@@ -108,6 +138,18 @@ function checkSetup(setup: ModuleImport<unknown> | string | URL): string {
     return nameModule(setup);
   } catch (error) {
     throw new TypeError(`setup must name a module. ${(error as Error).message}`, { cause: error });
+  }
+}
+
+function encodeSetupArgs(args: readonly unknown[]): ThreadSettings['setupArgs'] {
+  if (!Array.isArray(args)) throw new TypeError(`setupArgs must be an array, but is ${show(args)}.`);
+  const encoder = Encoder.take();
+  try {
+    encoder.value(args, 'setupArgs');
+    if (encoder.moves) throw new TypeError('setupArgs go to every thread, so none can be moved with transfer().');
+    return { bytes: encoder.bytes.slice(0, encoder.length), items: encoder.items };
+  } finally {
+    encoder.release();
   }
 }
 

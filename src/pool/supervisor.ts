@@ -119,11 +119,18 @@ export class Supervisor {
     for (const handle of this.handles) if (handle.link.isPeerGone()) this.#onGone(handle);
   }
 
+  /** The lowest pool index that no thread holds. */
+  #freeIndex(): number {
+    let index = 0;
+    while (this.handles.some(({ poolIndex, stage }) => poolIndex === index && stage < Stage.Released)) index++;
+    return index;
+  }
+
   #start(): boolean {
     const caller = this.#caller;
     let handle: ThreadHandle;
     try {
-      handle = new ThreadHandle(this.#config, caller.scheduler, (ended) => this.#onGone(ended));
+      handle = new ThreadHandle(this.#config, this.#freeIndex(), caller.scheduler, (ended) => this.#onGone(ended));
     } catch (cause) {
       const message = `A thread could not be started: ${(cause as Error)?.message}`;
       this.#noteFailure(() => new ThreadCrashedError(message, { cause }));
@@ -211,7 +218,7 @@ export class Supervisor {
   #printIfUnheard({ uncaught, threadIndex }: ThreadHandle): void {
     if (uncaught === undefined || this.#caller.held(threadIndex).some((call) => call.hasStarted())) return;
     const text = (uncaught as Error).stack ?? messageOf(uncaught);
-    writeOutput('stderr', `offthread: an uncaught error ended a pool thread.\n${text}\n`);
+    writeOutput('stderr', `offthread: an uncaught error ended a pool thread.\n${text}\n`, this.#config.threadOptions);
   }
 
   #recover(handle: ThreadHandle, gone: boolean): void {

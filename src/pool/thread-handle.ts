@@ -1,5 +1,12 @@
 import { ModuleLoadError, ThreadCrashedError } from '../errors.js';
-import { emitWarning, now, writeOutput, type NativeThread, type ThreadEnd } from '../platform/index.js';
+import {
+  emitWarning,
+  now,
+  writeOutput,
+  type NativeThread,
+  type OutputSinks,
+  type ThreadEnd,
+} from '../platform/index.js';
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import type { SchedulerState } from '../transport/scheduler-state.js';
@@ -29,6 +36,8 @@ const OUT_OF_MEMORY = 'ERR_WORKER_OUT_OF_MEMORY';
 export class ThreadHandle {
   readonly identity: number;
   readonly threadIndex: number;
+  /** Which of the pool's threads it is, from 0. Its replacement has the same. */
+  readonly poolIndex: number;
   readonly link: Link;
   readonly thread: NativeThread;
   readonly startedAt = now();
@@ -42,14 +51,22 @@ export class ThreadHandle {
   /** Set if the owner terminated it. It completes "…, because". */
   terminationReason: string | undefined;
   hookFailure: { error: unknown } | undefined;
+  readonly #sinks: OutputSinks;
   #end: ThreadEnd = {};
 
-  constructor({ settings, launcher }: PoolConfig, scheduler: SchedulerState, onEnd: (handle: ThreadHandle) => void) {
+  constructor(
+    { settings, launcher, threadOptions }: PoolConfig,
+    poolIndex: number,
+    scheduler: SchedulerState,
+    onEnd: (handle: ThreadHandle) => void,
+  ) {
+    this.poolIndex = poolIndex;
+    this.#sinks = threadOptions;
     const { table, identity: parent } = getPump();
     const identity = (this.identity = table.register(parent));
     scheduler.admit((this.threadIndex = threadIndexOf(identity)));
     try {
-      const init = { table: table.buffer, identity, scheduler: scheduler.buffer, settings };
+      const init = { table: table.buffer, identity, poolIndex, scheduler: scheduler.buffer, settings };
       ({ link: this.link, thread: this.thread } = launcher.launch(init, ({ exitCode, error }) => {
         this.#end = { exitCode, error: this.#end.error ?? error };
         onEnd(this);
@@ -67,7 +84,8 @@ export class ThreadHandle {
 
   /** Records what a frame says about this thread. */
   note(type: FrameType, id: number, input: Decoder): void {
-    if (type === Frame.Output) writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array);
+    if (type === Frame.Output)
+      writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array, this.#sinks);
     else if (type === Frame.Warning) emitWarning(input.value() as string);
     else if (type === Frame.Unobserved) reportUnobserved(readThrown(input), this.thread.id);
     else if (type === Frame.Probe) this.isResponsive = true;

@@ -17,7 +17,7 @@ import { forwardRouted, routingTable } from '../transport/routing.js';
 import { Group, SchedulerState } from '../transport/scheduler-state.js';
 import { threadContextSlot, type ThreadContext } from '../transport/thread-context.js';
 import { ThreadTable } from '../transport/thread-table.js';
-import type { Decoder } from '../wire/index.js';
+import { Decoder } from '../wire/index.js';
 import {
   Channel,
   Frame,
@@ -32,7 +32,7 @@ import { IdleTimer } from './idle-timer.js';
 import type { Runner, RunnerEvents } from './runner.js';
 
 interface Hooks {
-  setup?(): unknown;
+  setup?(...args: unknown[]): unknown;
   teardown?(): unknown;
 }
 
@@ -45,6 +45,14 @@ export function serveCalls(makeRunner: MakeRunner): void {
     getPump().join(new ThreadTable(init.table), init.identity);
     void new PoolThread(init, makeRunner).start();
   });
+}
+
+/** Comes after the `setup` module has loaded, since that may register their classes. */
+function readSetupArgs({ setupArgs }: ThreadSettings): unknown[] {
+  if (setupArgs === undefined) return [];
+  const input = new Decoder(setupArgs.bytes.slice().buffer);
+  input.seek(0, setupArgs.bytes.length, setupArgs.items);
+  return input.value('setupArgs') as unknown[];
 }
 
 /** A pool thread's life, from `setup` to `teardown`. Whatever the reason, it leaves only when its owner says `Retire`. */
@@ -94,7 +102,8 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     this.#pump.add(runner);
     try {
       if (settings.setup !== undefined) this.#hooks = await runner.modules.load(settings.setup);
-      await this.#hooks.setup?.();
+      if (settings.setupArgs && !this.#hooks.setup) throw new TypeError('The module has no setup() to take setupArgs.');
+      await this.#hooks.setup?.(...readSetupArgs(settings));
     } catch (error) {
       owner.sendThrown(Frame.HookFailed, 0, error);
       return exitThread(0);

@@ -162,6 +162,8 @@ export interface ThreadSettings {
   readonly grace: number;
   readonly idleTimeout: number;
   readonly setup: string | undefined;
+  /** Encoded, as they were when the pool was made. */
+  readonly setupArgs?: { readonly bytes: Uint8Array; readonly items: unknown[] | undefined } | undefined;
   readonly recycleCalls: number;
   readonly recycleHeapMb: number;
   /** 1, and 1 more for each pool whose thread it takes to get to this one. */
@@ -185,6 +187,8 @@ export interface LinkEnd {
 export interface InitMessage {
   readonly table: ArrayBufferLike;
   readonly identity: number;
+  /** Which of the pool's threads it is, from 0. Its replacement has the same. */
+  readonly poolIndex: number;
   readonly scheduler: ArrayBufferLike;
   readonly link: LinkEnd;
   readonly settings: ThreadSettings;

@@ -1,6 +1,6 @@
 import { NotSupportedError } from '../../errors.js';
 import { bundledThreadEntry, PLUGIN_ADVICE } from '../bundle.js';
-import type { DiagnosticChannel, NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
+import type { DiagnosticChannel, NativeThread, OutputSinks, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { nextTurn } from './event-loop.js';
 import type { Endpoint, Envelope } from './ports.js';
 import { scriptUrl } from './script-url.js';
@@ -106,7 +106,14 @@ export function checkMemoryOption(name: string): void {
   throw new NotSupportedError(`A browser does not tell or limit a thread's memory. Leave out ${name}.`);
 }
 
-export function writeOutput(_stream: OutputStream, _chunk: string | Uint8Array): void {}
+export function checkThreadOptions(options: ThreadOptions): ThreadOptions {
+  for (const name of ['env', 'execArgv', 'argv', 'stdout', 'stderr'] as const) {
+    if (options[name] !== undefined) throw new NotSupportedError(`A browser's threads have no ${name}. Leave it out.`);
+  }
+  return options;
+}
+
+export function writeOutput(_stream: OutputStream, _chunk: string | Uint8Array, _sinks?: OutputSinks): void {}
 
 export function beforeExit(_flush: () => void): void {}
 

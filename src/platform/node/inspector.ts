@@ -13,15 +13,16 @@ export function waitsForDebugger(): boolean {
 }
 
 /** Starts a thread without those flags. A debugger can still attach to it, and ask for it to wait. */
-export function startWithoutWaiting(start: (options: WorkerOptions) => Worker): Worker {
-  const execArgv = process.execArgv.filter((flag) => !WAITS.test(flag));
-  const inherited = process.env.NODE_OPTIONS?.replace(/(^|\s)--inspect[-_](brk|wait)(=\S*)?(?=\s|$)/g, '');
-  const env = inherited === undefined ? undefined : { ...process.env, NODE_OPTIONS: inherited };
+export function startWithoutWaiting(start: (options: WorkerOptions) => Worker, given: WorkerOptions): Worker {
+  const execArgv = given.execArgv ?? process.execArgv.filter((flag) => !WAITS.test(flag));
+  const variables = typeof given.env === 'symbol' ? {} : (given.env ?? process.env);
+  const inherited = variables.NODE_OPTIONS?.replace(/(^|\s)--inspect[-_](brk|wait)(=\S*)?(?=\s|$)/g, '');
+  const env = inherited === undefined ? given.env : { ...variables, NODE_OPTIONS: inherited };
   try {
     return start({ execArgv, env });
   } catch (error) {
     const { code, message } = error as NodeJS.ErrnoException;
-    if (code !== 'ERR_WORKER_INVALID_EXEC_ARGV') throw error;
+    if (given.execArgv || code !== 'ERR_WORKER_INVALID_EXEC_ARGV') throw error;
     // Node refuses the flags that apply to the whole process, and lists them. They hold for the thread anyway.
     const refused = message.slice(message.indexOf(': ') + 2).split(', ');
     return start({ execArgv: execArgv.filter((flag) => !refused.includes(flag)), env });

@@ -1,6 +1,6 @@
 // Makes a thread's `process.stdout` and `process.stderr` describe the terminal that their output ends up on.
 import type { WriteStream } from 'node:tty';
-import type { OutputStream } from '../types.js';
+import type { OutputSinks, OutputStream } from '../types.js';
 import { builtin } from './builtin.js';
 
 /** For each stream that is a terminal, its columns and rows. They are shared, so threads see it being resized. */
@@ -9,10 +9,17 @@ export type Terminals = Partial<Record<OutputStream, Int32Array>>;
 const METHODS = 'getColorDepth hasColors getWindowSize cursorTo moveCursor clearLine clearScreenDown';
 
 let terminals: Terminals | undefined;
+const sinkSizes = new WeakMap<object, Int32Array | undefined>();
 
 /** On an owner: what its threads need for `adoptTerminals`. */
-export function describeTerminals(): Terminals {
-  return (terminals ??= { stdout: followSize(process.stdout), stderr: followSize(process.stderr) });
+export function describeTerminals({ stdout, stderr }: OutputSinks = {}): Terminals {
+  terminals ??= { stdout: followSize(process.stdout), stderr: followSize(process.stderr) };
+  return { stdout: stdout ? sizeOf(stdout) : terminals.stdout, stderr: stderr ? sizeOf(stderr) : terminals.stderr };
+}
+
+function sizeOf(sink: object): Int32Array | undefined {
+  if (!sinkSizes.has(sink)) sinkSizes.set(sink, followSize(sink as WriteStream));
+  return sinkSizes.get(sink);
 }
 
 function followSize(stream: WriteStream): Int32Array | undefined {

@@ -6,14 +6,17 @@ import { adoptTerminals } from './terminal.js';
 import type { StartMessage } from './threads.js';
 import { reportLoadedFiles } from './watch.js';
 
+let capturedStreams: OutputStream[] = [];
+
 /** Waits for the message that `startThread` sent. */
 export function onInit(start: (init: unknown) => void): void {
   const { MessagePort, parentPort, receiveMessageOnPort } = builtin('node:worker_threads');
   if (!parentPort) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   reportLoadedFiles(parentPort);
-  const onMessage = ({ init, argv, terminals, exitWord, grace }: StartMessage): void => {
+  const onMessage = ({ init, argv, terminals, captured = [], exitWord, grace }: StartMessage): void => {
     if (argv && process.argv.length <= 2) process.argv.push(...argv);
     adoptTerminals(terminals);
+    capturedStreams = captured;
     if (exitWord) followOwnerExit(exitWord, grace);
     start(init);
   };
@@ -38,6 +41,7 @@ export function heapUsedMb(): number {
 /** Sends this thread's output to `sink`. Node's own forwarding needs both threads' event loops to turn. */
 export function redirectOutput(sink: (stream: OutputStream, chunk: string | Uint8Array) => void): void {
   for (const name of ['stdout', 'stderr'] as const) {
+    if (capturedStreams.includes(name)) continue;
     const stream = process[name];
     stream._writev = undefined;
     stream._write = (chunk: string | Uint8Array, encoding, done): void => {

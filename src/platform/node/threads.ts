@@ -1,13 +1,16 @@
 import type { TransferListItem, Worker, WorkerOptions } from 'node:worker_threads';
 import { bundledThreadEntry, PLUGIN_ADVICE, type Script } from '../bundle.js';
-import type { NativeThread, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
+import type { NativeThread, OutputSinks, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { builtin } from './builtin.js';
 import { createExitWord, dropExitWord, type ExitWord } from './exit.js';
 import { resumeSoon, startWithoutWaiting, waitsForDebugger } from './inspector.js';
 import { isFile, locate, nodeFlags, ownUrl, shareProgramPath, toPath } from './resolve.js';
 import { describeTerminals, type Terminals } from './terminal.js';
+import { environmentOf } from './thread-options.js';
 import { isTypeScript } from './typescript.js';
 import { relayLoadedFiles } from './watch.js';
+
+export { checkThreadOptions } from './thread-options.js';
 
 /** The first message that a thread gets: `init`, and what makes its `process` look like its owner's. */
 export interface StartMessage {
@@ -15,19 +18,23 @@ export interface StartMessage {
   /** For a thread from the user's own factory, which was not given them as an option. */
   readonly argv: string[] | undefined;
   readonly terminals: Terminals;
+  /** The streams that the user's own factory reads from its `Worker`, and that Node must therefore forward. */
+  readonly captured: OutputStream[];
   readonly exitWord: ExitWord | undefined;
   readonly grace: number | undefined;
 }
 
+const OUTPUTS = ['stdout', 'stderr'] as const;
+
 /** Starts a thread that does not keep the process alive, and sends it `init`. `onEnd` is called once. */
 export function startThread(
   options: ThreadOptions,
-  init: unknown,
+  init: { readonly poolIndex: number },
   transfers: object[],
   onEnd: (end: ThreadEnd) => void,
 ): NativeThread {
   shareProgramPath();
-  const worker = options.worker ? (options.worker() as Worker) : startEntry(options);
+  const worker = options.worker ? (options.worker() as Worker) : startEntry(options, init.poolIndex);
   if (typeof worker?.on !== 'function') {
     throw new TypeError("The worker option must return a Worker from 'node:worker_threads', or be its entry's URL.");
   }
@@ -42,7 +49,9 @@ export function startThread(
     onEnd({ exitCode, error });
   });
   const argv = options.worker && process.argv.slice(2);
-  const message: StartMessage = { init, argv, terminals: describeTerminals(), exitWord, grace };
+  const captured = options.worker ? OUTPUTS.filter((name) => !options[name] && isCaptured(worker, name)) : [];
+  const terminals = describeTerminals({ ...options, ...Object.fromEntries(captured.map((name) => [name, {}])) });
+  const message: StartMessage = { init, argv, terminals, captured, exitWord, grace };
   worker.postMessage(message, transfers as TransferListItem[]);
   worker.unref();
   return {
@@ -56,6 +65,12 @@ export function startThread(
   };
 }
 
+/** Whether the worker was made with `stdout: true` or `stderr: true`. Node pipes the stream to the process's otherwise. */
+function isCaptured(worker: Worker, name: OutputStream): boolean {
+  const state = Reflect.get(worker[name] ?? {}, '_readableState') as { pipes?: unknown[] } | undefined;
+  return state?.pipes?.includes(process[name]) === false;
+}
+
 /** A worker that the program starts itself has no loader for a TypeScript entry. */
 function explainEntry(error: Error & { code?: string }): Error {
   if (error?.code === 'ERR_UNKNOWN_FILE_EXTENSION') {
@@ -64,7 +79,8 @@ function explainEntry(error: Error & { code?: string }): Error {
   return error;
 }
 
-function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {
+function startEntry(threadOptions: ThreadOptions, poolIndex: number): Worker {
+  const { resourceLimits, workerEntry, execArgv, argv = process.argv.slice(2) } = threadOptions;
   const given = workerEntry && locate(workerEntry);
   if (given && !isFile(given)) throw new Error(`The worker option names ${given}, which does not exist.`);
   // TypeScript needs a loader first, so offthread's own entry imports it.
@@ -72,12 +88,18 @@ function startEntry({ resourceLimits, workerEntry }: ThreadOptions): Worker {
   const entry: Script = isDirect ? { url: given } : ownEntry();
   const workerData = given && !isDirect ? { offthreadEntry: given } : undefined;
   // `argv[1]` stays the thread's own entry, or a check for being the main module would pass on every thread.
-  const options = { resourceLimits, workerData, argv: process.argv.slice(2) };
+  const options = {
+    resourceLimits,
+    workerData,
+    argv,
+    execArgv,
+    env: environmentOf(threadOptions, poolIndex),
+  } as WorkerOptions;
   const { Worker } = builtin('node:worker_threads');
   const code = entryCode(entry);
   const source = code ?? toPath(entry.url!);
   const start = (more?: WorkerOptions): Worker => new Worker(source, { ...options, ...more, eval: code !== undefined });
-  return waitsForDebugger() ? startWithoutWaiting(start) : start();
+  return waitsForDebugger() ? startWithoutWaiting(start, options) : start();
 }
 
 /** The code to start a thread with, unless it can start from the entry's file. */
@@ -104,8 +126,15 @@ function ownEntry(): Script {
 export function checkMemoryOption(_name: string): void {}
 
 /** Writes what a thread printed. */
-export function writeOutput(stream: OutputStream, chunk: string | Uint8Array): void {
-  process[stream].write(chunk);
+export function writeOutput(stream: OutputStream, chunk: string | Uint8Array, sinks?: OutputSinks): void {
+  try {
+    (sinks?.[stream] ?? process[stream]).write(chunk);
+  } catch (error) {
+    // This runs in the middle of reading a link, which must go on.
+    process.nextTick(() => {
+      throw error;
+    });
+  }
 }
 
 /** Calls `flush` as this process or thread exits, when nothing asynchronous can run any more. */

@@ -37,17 +37,22 @@ const totals = { calls: 0, faults: 0, repeated: 0, lost: 0 };
 /** Keeps calls going before, during and after one fault, then waits for them all and checks them against the ledger. */
 async function runRound(scene, fault) {
   const { remote, other } = scene;
-  const work = remote.bind('work');
+  // Half the calls are made by an executor that blocks at some point, and so moves its pending calls to a thread.
+  const blocking = new RemoteExecutor(scene.options);
+  const blockAt = Date.now() + random.below(600);
+  const modules = [remote.bind('work'), blocking.bind('work')];
   const mustRun = new Map();
   const pending = new Map();
   let isOver = false;
   let lost = 0;
   const isLoss = ({ error }) => fault.loses && error?.name === 'CallLostError';
-  const lane = async () => {
+  const lane = async (_, index) => {
+    const work = modules[index % 2];
     while (!isOver) {
       const number = totals.calls++;
       const { kind, task, check, mayNotRun, seenByOther } = makeCall({ work, other, number, random });
       pending.set(task.id, kind);
+      if (index === 1 && Date.now() > blockAt) task.waitSync({ timeout: 1 });
       const outcome = await task.settled();
       await task.stopped;
       if (isLoss(outcome)) lost++;
@@ -66,6 +71,7 @@ async function runRound(scene, fault) {
   writeFileSync(ledger, '');
   const limit = setTimeout(() => fail(scene, `calls never settled: ${[...pending].join(' ')}`), ROUND_LIMIT_MS);
   await Promise.all([strike(), ...Array.from({ length: LANES }, lane)]);
+  await blocking.close();
   await untilEmpty(scene);
   clearTimeout(limit);
 
@@ -102,8 +108,17 @@ for (const [name, topology] of Object.entries(TOPOLOGIES)) {
   if (faults.length === 0) continue;
   const redis = await topology.create().start();
   const place = { connection: redis.url, queue: 'soak', prefix: PREFIX, reconnectTimeout: 10_000 };
-  const [remote, other] = [0, 1].map(() => new RemoteExecutor({ ...place, keepResults: 15_000 }));
-  const scene = { topology, redis, remote, other, servers: new Servers(place, ledger), doing: `starting ${name}` };
+  const options = { ...place, keepResults: 15_000 };
+  const [remote, other] = [0, 1].map(() => new RemoteExecutor(options));
+  const scene = {
+    topology,
+    redis,
+    options,
+    remote,
+    other,
+    servers: new Servers(place, ledger),
+    doing: `starting ${name}`,
+  };
   try {
     await scene.servers.start();
     for (let pass = 0; pass < passes; pass++) {

@@ -17,6 +17,9 @@ import type { RemoteHandle } from './task.js';
 export interface CallOwner {
   /** The caller has aborted a signal argument, or given up. */
   request(request: CallRequest): void;
+  /** Makes sure that the call goes on while this thread blocks, or says why it cannot. */
+  prepareToBlock(): string | undefined;
+  onPoll(): void;
   onEnd(call: RemoteCall): void;
 }
 
@@ -121,8 +124,12 @@ export class RemoteCall implements Work {
     return this.isRunning;
   }
 
-  deadlockReason(): string {
-    return 'it is a remote call, whose outcome arrives through the event loop of the blocked thread';
+  deadlockReason(): string | undefined {
+    return this.owner?.prepareToBlock();
+  }
+
+  onPoll(): void {
+    this.owner?.onPoll();
   }
 
   cancel(reason: unknown): void {

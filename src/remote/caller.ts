@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { clearTimeout, setTimeout } from 'node:timers';
+import { DeadlockError } from '../errors.js';
 import type { CallOwner, EncodedCall, RemoteCall } from './call.js';
 import type { CallRequest } from './caller-store.js';
 import { CallLostError, ConnectionError } from './errors.js';
+import { MovableTracker } from './movable-tracker.js';
 import { newJob } from './new-job.js';
 import type { QueueConfig } from './config.js';
-import { QueueClient } from './queue-client.js';
-import type { CallListener, CallTracker } from './tracked-call.js';
+import type { CallListener } from './tracked-call.js';
 
 /** Well within the life of an inbox, which is not renewed while there are no calls. */
 const IDLE_MS = 30_000;
@@ -14,15 +15,19 @@ const IDLE_MS = 30_000;
 /** An executor's pending calls, and the client that tracks them in Redis. It closes when it has long had none. */
 export class Caller implements CallOwner {
   readonly calls = new Map<string, RemoteCall>();
-  isClosed = false;
   readonly #inbox: string = randomUUID();
   readonly #idleListeners = new Set<() => void>();
   readonly #idleTimer = setTimeout(() => this.calls.size === 0 && this.close(() => undefined), IDLE_MS).unref();
-  readonly #tracker: CallTracker;
+  readonly #tracker: MovableTracker;
   #sequence = 0;
+  #isClosed = false;
 
   constructor(config: QueueConfig) {
-    this.#tracker = new QueueClient(config, this.#inbox, this.#onEvent);
+    this.#tracker = new MovableTracker(config, this.#inbox, this.#onEvent);
+  }
+
+  get isUsable(): boolean {
+    return !this.#isClosed && !this.#tracker.isBroken;
   }
 
   /** Without `encoded`, it attaches to a call that is in Redis already. */
@@ -38,10 +43,21 @@ export class Caller implements CallOwner {
     this.#tracker.request(request);
   }
 
+  prepareToBlock(): string | undefined {
+    this.#tracker.move();
+    const reason = this.#tracker.immovableReason;
+    return reason && `it is a remote call, whose connection needs the event loop of this thread, as ${reason}`;
+  }
+
+  onPoll(): void {
+    if (!this.#tracker.isStarved) return;
+    throw new DeadlockError(`Polling this task without yielding would never end: ${this.prepareToBlock()}. Await it.`);
+  }
+
   onEnd(call: RemoteCall): void {
     this.calls.delete(call.id);
     if (this.calls.size > 0) return;
-    if (!this.isClosed) this.#idleTimer.refresh();
+    if (!this.#isClosed) this.#idleTimer.refresh();
     for (const listener of this.#idleListeners) listener();
   }
 
@@ -58,8 +74,8 @@ export class Caller implements CallOwner {
 
   /** Closes the connections, and cancels the tasks that are left. Their calls stay in Redis. */
   close(reasonFor: (call: RemoteCall) => unknown): void {
-    if (this.isClosed) return;
-    this.isClosed = true;
+    if (this.#isClosed) return;
+    this.#isClosed = true;
     clearTimeout(this.#idleTimer);
     this.#tracker.close();
     for (const call of this.calls.values()) call.end('canceled', reasonFor(call));

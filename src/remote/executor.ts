@@ -109,7 +109,7 @@ export class RemoteExecutor implements Executor {
 
   #connect(): Caller {
     if (this.#closed) throw new ClosedError('The executor has been closed and takes no more calls. Make a new one.');
-    if (this.#caller?.isClosed === false) return this.#caller;
+    if (this.#caller?.isUsable) return this.#caller;
     return (this.#caller = new Caller(this.#config));
   }
 

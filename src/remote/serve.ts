@@ -1,6 +1,6 @@
 import { checkFunction, checkInteger, checkOptions, show } from '../options.js';
-import { moduleSpecifier } from '../platform/index.js';
 import type { CloseOptions } from '../pool/options.js';
+import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { ThreadPool } from '../thread-pool.js';
 import { configureQueue } from './config.js';
 import { QUEUE_OPTIONS, type QueueOptions } from './options.js';
@@ -11,7 +11,7 @@ export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 export interface ServeOptions extends QueueOptions {
   /** The modules that callers may bind, by name. Each is given as to `ThreadPool.bind`. */
-  modules: Readonly<Record<string, string | URL>>;
+  modules: Readonly<Record<string, ModuleImport<unknown> | string | URL>>;
   /** Runs the calls, and stays yours to close. Default: a pool of the server's own, with a thread for each core. */
   pool?: ThreadPool | undefined;
   /** Milliseconds without a sign of life after which a server's calls go to another. Default 10 000. */
@@ -38,7 +38,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  * Whoever can write to that Redis can call every function that the modules export.
  *
  * @example
- * const modules = { primes: new URL('./primes.js', import.meta.url) };
+ * const modules = { primes: () => import('./primes.js') };
  * const server = await serve({ connection: 'redis://localhost:6379', queue: 'math', modules });
  * process.once('SIGTERM', () => server.close());
  */
@@ -66,12 +66,12 @@ export async function serve(options: ServeOptions): Promise<Server> {
 function checkModules(modules: ServeOptions['modules']): Map<string, string> {
   const entries = typeof modules === 'object' && modules && !Array.isArray(modules) ? Object.entries(modules) : [];
   if (entries.length === 0) {
-    throw new TypeError("modules must name at least one: { primes: new URL('./primes.js', import.meta.url) }.");
+    throw new TypeError("modules must name at least one: { primes: () => import('./primes.js') }.");
   }
   const specifiers = new Map<string, string>();
   for (const [name, module] of entries) {
     try {
-      specifiers.set(name, moduleSpecifier(module));
+      specifiers.set(name, nameModule(module));
     } catch (cause) {
       throw new TypeError(`modules.${name} must name a module. ${(cause as Error).message}`, { cause });
     }

@@ -17,6 +17,10 @@ export interface TrackedCall {
 /** `update` and `outcome` come with a record, and `lost` and `unreachable` with a message. The last four end a call. */
 export type CallEvent = 'stored' | 'running' | 'update' | 'outcome' | 'canceled' | 'lost' | 'unreachable';
 
+export function endsCall(event: CallEvent): boolean {
+  return event !== 'stored' && event !== 'running' && event !== 'update';
+}
+
 export type CallListener = (event: CallEvent, id: string, text: string) => void;
 
 /** Takes calls to Redis, and reports what becomes of each to a `CallListener`. */

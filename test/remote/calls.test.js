@@ -153,15 +153,6 @@ describe('a remote call', needsRedis, () => {
     await Promise.all(tasks);
   });
 
-  test('cannot be blocked on, and says so', async (t) => {
-    const { work } = await served(t);
-    const task = work.add(1, 2);
-    for (const block of [() => task.resultSync(), () => Task.waitAllSync([task])]) {
-      assert.throws(block, { name: 'DeadlockError', message: /remote call.*Await it/ });
-    }
-    assert.equal(await task, 3);
-  });
-
   test('works under Parallel, in chunks that fit maxPayload', async (t) => {
     const { queue, work } = await served(t, { maxPayload: 50_000 }, { maxPayload: 50_000 });
     const numbers = Array.from({ length: 20_000 }, (_, index) => index);
@@ -191,7 +182,7 @@ describe('a remote call', needsRedis, () => {
   });
 
   test('is served by a pool with no queue, of several modules', async (t) => {
-    const modules = { common: fixture('common.cjs'), work: fixture('work.js') };
+    const modules = { common: fixture('common.cjs'), work: () => import('./fixtures/work.js') };
     const { work } = await served(t, { maxQueue: 0, modules });
     assert.equal(await work.add(1, 2), 3);
   });

@@ -12,6 +12,7 @@ export type { FinalStatus, Settled, Task as TaskInstance, TaskStatus } from './t
 export type { WaitOptions } from './task/wait.js';
 export type { Completed } from './task/when-any.js';
 export type { ClassCodec } from './wire/class-codec.js';
+export { constant } from './wire/constant.js';
 export { registerClass } from './wire/register-class.js';
 export { transfer } from './wire/transfer.js';
 export { AutoResetEvent, CountdownEvent, ManualResetEvent, Mutex, Semaphore, WaitHandle } from './sync/index.js';

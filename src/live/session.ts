@@ -16,9 +16,9 @@ export { readLiveMessage, type LiveMessage } from './port.js';
 const KINDS = [signalKind, refKind, postKind, progressKind, observerKind, callbackKind, iterableKind] as LiveKind[];
 
 /** The kind of live argument that `value`, found somewhere in `args`, is. */
-export function liveKindOf(value: object, args: readonly unknown[]): LiveKind | undefined {
+export function liveKindOf(value: object, args: readonly unknown[], holder?: unknown): LiveKind | undefined {
   for (const kind of KINDS) {
-    if (kind.matches(value)) return !kind.shallow || isShallow(value, args) ? kind : undefined;
+    if (kind.matches(value)) return !kind.shallow || isShallow(value, args, holder) ? kind : undefined;
   }
   return undefined;
 }

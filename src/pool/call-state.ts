@@ -18,7 +18,7 @@ export const CallState = {
   Streaming: 4,
   /** The caller has given up. The task is complete, and the thread has `grace` to stop. */
   Stopping: 8,
-  /** The thread is done with it. The task settles once the call's callbacks on this thread have returned. */
+  /** The thread is done with it. The task settles once its result is decoded and its callbacks here have returned. */
   Finishing: 16,
   Ended: 32,
 } as const;

@@ -9,13 +9,14 @@ import { holderOf, phaseOf, takeBack } from '../transport/queue-writer.js';
 import type { QueueEntry, SegmentAllocator } from '../transport/segment-allocator.js';
 import { Phase } from '../transport/segment.js';
 import type { Timer } from '../transport/timers.js';
-import type { Decoder, Encoder, LiveWriter } from '../wire/index.js';
+import { SlicedValue, type Decoder, type Encoder, type LiveWriter } from '../wire/index.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import { AT_WORK, CallState, transition, WANTED } from './call-state.js';
 import type { Caller } from './caller.js';
 import type { CallOptions } from './executor.js';
 import type { Interned } from './intern-table.js';
 import type { Sample } from './metrics.js';
+import { isLarge } from './result-reader.js';
 
 /** What only some calls have. Kept apart, as a million plain calls may be queued. */
 export class CallExtras {
@@ -115,6 +116,11 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
   /** The thread has answered, or has died. */
   transitionToFinishing(status: FinalStatus, outcome: unknown): void {
     this.#leaveWork(AT_WORK, CallState.Finishing);
+    if (!this.#caller.results.defer(this, status, outcome)) this.settle(status, outcome);
+  }
+
+  /** The outcome has been decoded, and it is this call's turn. */
+  settle(status: FinalStatus, outcome: unknown): void {
     const session = this.extras?.session;
     if (session === undefined) return this.transitionToEnded(status, outcome);
     const end = (): void => {
@@ -162,7 +168,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     if (type === Frame.Moved) return this.#takeMovedBack(items as unknown[]);
     let value: unknown;
     try {
-      value = input.value();
+      value = type === Frame.Result && isLarge(input) ? new SlicedValue(input) : input.value();
     } catch (error) {
       return this.transitionToFinishing('faulted', error);
     }
@@ -215,9 +221,9 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
 
   // What its live arguments ask of it.
 
-  claim(value: object): unknown[] | undefined {
+  claim(value: object, holder?: unknown): unknown[] | undefined {
     const { args = [] } = this;
-    const kind = liveKindOf(value, args);
+    const kind = liveKindOf(value, args, holder);
     return kind && this.#openSession().openOnCaller(kind, value, args);
   }
 

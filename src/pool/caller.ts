@@ -18,6 +18,7 @@ import type { Delivery, DeliveryFactory } from './delivery.js';
 import type { CallOptions } from './executor.js';
 import type { Interned } from './intern-table.js';
 import { Metrics } from './metrics.js';
+import { ResultReader } from './result-reader.js';
 import type { Starvation } from './starvation.js';
 import { ThreadLinks } from './thread-links.js';
 import { Waiters } from './waiters.js';
@@ -48,6 +49,7 @@ export class Caller implements Source {
   readonly queue = new QueueWriter<Call>((segment) => this.delivery.addSegment(segment));
   readonly links = new ThreadLinks();
   readonly metrics = new Metrics();
+  readonly results = new ResultReader();
   readonly waiters = new Waiters(this);
   /** Calls that are now open generators. They take no place in the queue and do not keep the process alive. */
   streams = 0;
@@ -98,9 +100,10 @@ export class Caller implements Source {
     };
   }
 
-  poll(): boolean {
-    const any = this.links.receive();
+  poll(isUrgent = false): boolean {
+    let any = this.links.receive();
     this.delivery.flush();
+    any = this.results.poll(isUrgent) || any;
     // Work that is not this caller's own ends without a frame.
     const released = this.waiters.releaseIfIdle();
     return this.host.afterPoll?.() || released || any;
@@ -244,6 +247,7 @@ export class Caller implements Source {
       if (options?.header !== undefined) encoder.value(options.header, 'key');
       const context = captureContext();
       if (context !== undefined) encoder.value(context, 'context');
+      encoder.leavesGaps = true;
       encoder.args(args, call);
       encoder.commit();
       this.#enqueue(call, encoder, context === undefined ? 0 : CallFlag.HasContext);
@@ -284,6 +288,7 @@ export class Caller implements Source {
       // What is moved can go to one thread only, so it stays here until one has claimed the call.
       call.extend().moved = { items, transfers };
       flags |= CallFlag.HasMoved;
+      this.links.interned.keepConstants(items);
     } else if (items !== undefined) {
       const interned = (call.extend().interned = items.map((item) => this.links.interned.useItem(item)));
       internedIds = interned.map(({ id }) => id);

@@ -1,4 +1,5 @@
 import type { Link } from '../transport/link.js';
+import { addKeeper, isLiveConstant } from '../wire/index.js';
 import { Frame, type Target } from '../wire/messages.js';
 
 /** Something that every thread is sent once, and that queued calls then name by id. */
@@ -39,15 +40,20 @@ export class InternTable {
     return interned;
   }
 
+  /** For items that travel with their call: has every thread keep the constants among them too. */
+  keepConstants(items: unknown[]): void {
+    for (const item of items) if (isLiveConstant(item)) this.#find(item, undefined);
+  }
+
   sendAll(link: Link): void {
     for (const [key, interned] of this.#byKey) send(link, key, interned);
   }
 
-  /** Lets go of unused items, which may be large, and of unused targets if there are many. */
+  /** Lets go of unused items, which may be large, and of unused targets if there are many. Live constants stay. */
   sweep(): void {
     const isCrowded = this.#byKey.size >= SPARE_TARGETS;
     for (const [key, interned] of this.#byKey) {
-      if (interned.users > 0 || (interned.target && !isCrowded)) continue;
+      if (interned.users > 0 || (interned.target ? !isCrowded : isLiveConstant(key))) continue;
       for (const link of this.#links()) link.sendEmpty(Frame.Unintern, interned.id);
       interned.id = 0;
       this.#byKey.delete(key);
@@ -63,6 +69,7 @@ export class InternTable {
     interned = { id: this.#lastId, users: 0, target };
     for (const link of this.#links()) send(link, key, interned);
     this.#byKey.set(key, interned);
+    addKeeper(key, this);
     return interned;
   }
 }

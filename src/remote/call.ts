@@ -188,7 +188,8 @@ export class RemoteCall implements Work {
   /** A chunk that is too large is cut short. `Parallel` sends the items that did not run in another. */
   #encodeArguments(args: unknown[], isChunk: boolean | undefined, limit: number): string {
     this.#live = undefined;
-    const claim = (value: object): unknown[] | undefined => (this.#live ??= new RemoteLiveWriter()).claim(value, args);
+    const claim = (value: object, holder?: unknown): unknown[] | undefined =>
+      (this.#live ??= new RemoteLiveWriter()).claim(value, args, holder);
     const payload = writeArguments(captureContext(), args, { claim });
     const fewer = isChunk && sizeOf(payload) > limit && shortenChunk(args, limit / sizeOf(payload));
     if (fewer) return this.#encodeArguments(fewer, true, limit);

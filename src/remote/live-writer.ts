@@ -24,8 +24,8 @@ export class RemoteLiveWriter {
   failure: { error: unknown } | undefined;
 
   /** Gives the descriptor that is stored in the place of `value`, if that is live. */
-  claim(value: object, args: readonly unknown[]): unknown[] | undefined {
-    const kind: object | undefined = liveKindOf(value, args);
+  claim(value: object, args: readonly unknown[], holder?: unknown): unknown[] | undefined {
+    const kind: object | undefined = liveKindOf(value, args, holder);
     if (kind === undefined) return undefined;
     if (kind === signalKind) return ['signal', addNumbered(this.signals, value as AbortSignal)];
     if (kind === refKind) {

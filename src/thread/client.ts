@@ -5,7 +5,7 @@ import { openLink } from '../transport/links.js';
 import type { MessageLink } from '../transport/message-link.js';
 import { QueueReader, type CallSource } from '../transport/queue-reader.js';
 import { Segment, type CallSlots } from '../transport/segment.js';
-import type { Decoder } from '../wire/index.js';
+import { retainConstant, type Decoder } from '../wire/index.js';
 import { Channel, Frame, type FrameType, type LinkEnd, type Target } from '../wire/messages.js';
 import { readThrown } from '../wire/thrown-value.js';
 import { PushedCalls } from './pushed-calls.js';
@@ -44,6 +44,7 @@ export class Client {
       });
     }
     link.listen(Channel.Interned, (type, id, input, items) => {
+      if (items) retainConstant(items[0]);
       if (type === Frame.Intern) this.interned.set(id, items ? items[0] : new Callable(input.value() as Target));
       else if (this.interned.delete(id)) this.pushed?.forgetTarget(id);
     });

@@ -8,28 +8,31 @@ import {
   FRAME_HEADER_BYTES,
   JUMP,
   LENGTH_SHIFT,
-  padded,
+  LONGEST_FRAME_BYTES,
   RingReader,
   RingWriter,
 } from './ring.js';
+import { copyToBlock, LARGEST_BLOCK_BYTES, releaseBlock } from './shared-blocks.js';
 
 export const FIRST_RING_BYTES = 1 << 16;
 const LARGEST_RING_BYTES = 1 << 20;
-/** A longer value travels through the port. */
-const LONGEST_FRAME_BYTES = 1 << 15;
 /** Added to a frame's type when a port message belongs to it. */
 const POSTED = 0x100;
 
 interface Posted {
   items?: unknown[];
-  bytes?: Uint8Array<ArrayBuffer>;
+  bytes?: Uint8Array;
   ring?: SharedArrayBuffer;
 }
 
 /** An encoder's contents. */
-export type Encoded = Pick<Encoder, 'bytes' | 'words' | 'length' | 'items' | 'transfers'>;
+export type Encoded = Pick<Encoder, 'bytes' | 'words' | 'length' | 'items' | 'transfers'> &
+  Partial<Pick<Encoder, 'takeBytes'>>;
 
-/** Must read `input` before it does anything that could receive again. */
+/**
+ * Must read `input` before it does anything that could receive again. The memory of a frame that is longer than
+ * `LONGEST_FRAME_BYTES` is not reused while a `SlicedValue` has it.
+ */
 export type FrameListener = (type: FrameType, id: number, input: Decoder, items: unknown[] | undefined) => void;
 
 /** An ordered two-way stream of frames between a caller and a thread. Sending never waits and never fails for room. */
@@ -72,6 +75,7 @@ export abstract class Link {
     const encoder = Encoder.take();
     try {
       encoder.moveLarge = this.movesLarge;
+      encoder.isSentOnce = true;
       encoder.value(value, root);
       encoder.commit();
       this.send(type, id, encoder);
@@ -114,10 +118,12 @@ export class RingLink extends Link {
 
   send(type: FrameType, id: number, encoder: Encoded): void {
     const { length, items } = encoder;
-    if (length > LONGEST_FRAME_BYTES) {
-      const bytes = encoder.bytes.slice(0, padded(length)).subarray(0, length);
+    if (length > LARGEST_BLOCK_BYTES) {
+      const bytes = encoder.takeBytes?.() ?? encoder.bytes.slice(0, length);
       return this.#post(type, id, { items, bytes }, [bytes.buffer, ...(encoder.transfers ?? [])]);
     }
+    if (length > LONGEST_FRAME_BYTES)
+      return this.#post(type, id, { items, bytes: copyToBlock(encoder) }, encoder.transfers);
     const at = this.#reserve(length);
     if (items !== undefined) this.port.post({ items }, encoder.transfers);
     copyWords(encoder, this.#writer.words, at + 2);
@@ -176,14 +182,24 @@ export class RingLink extends Link {
         this.#reader.catchUp();
         continue;
       }
-      let input = this.#decoder;
-      const start = at * 4 + FRAME_HEADER_BYTES;
-      if (posted?.bytes) (input = new Decoder(posted.bytes.buffer)).seek(0, posted.bytes.length, posted.items);
-      else input.seek(start, start + length, posted?.items);
-      this.dispatch((header & (POSTED - 1)) as FrameType, id, input, posted?.items);
+      const type = (header & (POSTED - 1)) as FrameType;
+      if (posted?.bytes) {
+        this.#dispatchLong(type, id, posted.bytes, posted.items);
+      } else {
+        const start = at * 4 + FRAME_HEADER_BYTES;
+        this.#decoder.seek(start, start + length, posted?.items);
+        this.dispatch(type, id, this.#decoder, posted?.items);
+      }
     }
     this.#reader.release();
     return any;
+  }
+
+  #dispatchLong(type: FrameType, id: number, bytes: Uint8Array, items: unknown[] | undefined): void {
+    const input = Decoder.over(bytes, items);
+    input.release = (): void => releaseBlock(bytes);
+    this.dispatch(type, id, input, items);
+    input.release?.();
   }
 
   /** The message goes first, so a reader that sees the frame finds it. */

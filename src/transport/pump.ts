@@ -16,8 +16,11 @@ import { Timers } from './timers.js';
 
 /** Something this thread receives from. Whoever sends to it must then unpark this thread. */
 export interface Source {
-  /** Handles what has arrived, and says whether anything had. Must be cheap, re-entrant, and never throw. */
-  poll(): boolean;
+  /**
+   * Handles what has arrived, and says whether anything had. Must be cheap, re-entrant, and never throw. `isUrgent`
+   * means that this thread is blocked or polling, so nothing may be left for a later turn of the event loop.
+   */
+  poll(isUrgent: boolean): boolean;
   /** Whether something is awaited, which keeps the process alive. Call `Pump.wake` when this changes. */
   isAwaiting(): boolean;
   /** How long it is worth spinning for something to arrive. */
@@ -166,21 +169,21 @@ export class Pump {
     return isIdle;
   }
 
-  #receive(): boolean {
+  #receive(isUrgent: boolean): boolean {
     let any = false;
     const sources = this.#sources;
-    for (let index = 0; index < sources.length; index++) any = sources[index].poll() || any;
+    for (let index = 0; index < sources.length; index++) any = sources[index].poll(isUrgent) || any;
     return any;
   }
 
   /** While the event loop turns, a timer of the platform's fires ours, and polls need not read the clock. */
   #catchUp(): boolean {
-    const received = this.#receive();
+    const received = this.#receive(true);
     return this.timers.fireDue() || received;
   }
 
   readonly #poll = (): boolean => {
-    const received = this.#receive();
+    const received = this.#receive(false);
     return (this.workSource !== undefined && this.workSource.work(false)) || received;
   };
 

@@ -6,6 +6,8 @@ const WRITTEN = 0;
 const READ = 16;
 const HEADER_BYTES = 128;
 
+/** A longer frame travels in memory of its own. */
+export const LONGEST_FRAME_BYTES = 1 << 17;
 export const FRAME_HEADER_BYTES = 8;
 /** A frame's first word has its type in the low bits, and its length above them. */
 export const LENGTH_SHIFT = 9;
@@ -25,6 +27,9 @@ export function padded(length: number): number {
 export interface Payload {
   readonly words: Int32Array<ArrayBufferLike>;
   readonly length: number;
+  /** If it has gaps, `words` lacks some of the bytes, and `copyTo` supplies them. */
+  readonly gaps?: unknown;
+  copyTo?(to: Uint8Array): void;
 }
 
 /** Copies what `encoder` holds to word `at`. */
@@ -34,6 +39,7 @@ export function copyWords(encoder: Payload, to: Int32Array<ArrayBufferLike>, at:
   // Below this, making a view costs more than the loop.
   if (count <= 48) for (let index = 0; index < count; index++) to[at + index] = from[index];
   else if (count <= 2048) to.set(from.subarray(0, count), at);
+  else if (encoder.gaps !== undefined) encoder.copyTo?.(bytesOf(to, to.length).subarray(at * 4));
   else setBytes(bytesOf(to, to.length), bytesOf(from, count), at * 4);
 }
 

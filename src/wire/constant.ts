@@ -15,7 +15,7 @@ export function constant<T>(value: T): T {
   if (Object(value) !== value || constants.snapshots?.has(value as object)) return value;
   const snapshot = takeSnapshot(value);
   freeze(value as object, snapshot);
-  constants.watchers.set(snapshot, new Set());
+  constants.keepers.set(snapshot, []);
   perThread('wire.collected', () => new FinalizationRegistry(onCollected)).register(value as object, snapshot);
   return value;
 }
@@ -36,7 +36,7 @@ function takeSnapshot(value: unknown): Snapshot {
 }
 
 function onCollected(snapshot: Snapshot): void {
-  const watchers = constants.watchers.get(snapshot)!;
-  constants.watchers.delete(snapshot);
-  for (const watcher of watchers) watcher();
+  const keepers = constants.keepers.get(snapshot)!;
+  constants.keepers.delete(snapshot);
+  for (const keeper of keepers) keeper.deref()?.sweep();
 }

@@ -14,6 +14,8 @@ export class Decoder extends Input {
   /** The bytes come from another machine: refuse wait handles and actor references. */
   portable = false;
   items: unknown[] | undefined = undefined;
+  /** Set by whoever lent the bytes and wants them back. A reader that keeps them past its turn takes this with it. */
+  release: (() => void) | undefined = undefined;
   live: LiveReader | undefined = undefined;
   /** The objects read so far, by id. */
   seen: unknown[] = [];
@@ -34,6 +36,12 @@ export class Decoder extends Input {
   /** What this value has made the engine set aside without sending it: array slots, and address space. */
   slots = 0;
   reserved = 0;
+
+  static over({ buffer, byteOffset, length }: Uint8Array, items?: unknown[]): Decoder {
+    const decoder = new Decoder(buffer);
+    decoder.seek(byteOffset, byteOffset + length, items);
+    return decoder;
+  }
 
   seek(start: number, end: number, items?: unknown[]): void {
     if (end > this.bytes.length) throw malformed();
@@ -68,7 +76,8 @@ export class Decoder extends Input {
     } catch (error) {
       throw this.abandon(error);
     }
-    this.live = undefined;
+    // Arguments end their message, and an idle thread should not hold on to its items.
+    this.live = this.items = undefined;
     this.finish();
     return list;
   }

@@ -15,16 +15,26 @@ const free: Encoder[] = [];
 
 /** Writes one message: `take`, write, `commit`, copy the bytes out, `release`. */
 export class Encoder extends Writer {
+  isSentOnce = false;
+
   static take(): Encoder {
     return free.pop() ?? new Encoder(INITIAL_BYTES);
   }
 
   release(): void {
     this.length = 0;
-    this.portable = this.moveLarge = false;
-    this.items = this.transfers = this.moves = undefined;
+    this.portable = this.moveLarge = this.leavesGaps = this.isSentOnce = false;
+    this.gaps = this.items = this.transfers = this.moves = undefined;
     if (this.capacity > KEPT_BYTES) this.shrink(INITIAL_BYTES);
     if (free.length < KEPT_ENCODERS) free.push(this);
+  }
+
+  /** The message, in memory that is the caller's to move. If it is sent once, that is the encoder's own. */
+  takeBytes(): Uint8Array<ArrayBuffer> {
+    if (!this.isSentOnce) return this.bytes.slice(0, this.length);
+    const bytes = this.bytes.subarray(0, this.length);
+    this.use(new Uint8Array(INITIAL_BYTES));
+    return bytes;
   }
 
   /** `root` starts the path in an error. If it throws, it has written nothing. */
@@ -48,12 +58,12 @@ export class Encoder extends Writer {
     this.live = live;
     try {
       this.uint(list.length);
-      for (; i < list.length; i++) this.whole(list[i]);
+      for (; i < list.length; i++) this.whole((this.argument = list[i]));
     } catch (error) {
       this.abandon(length, undo, list);
       throw rooted(error, `args[${i}]`);
     }
-    this.live = undefined;
+    this.live = this.argument = undefined;
     this.finish();
   }
 
@@ -76,6 +86,9 @@ export class Encoder extends Writer {
 
   move(moves: Map<object, number>): void {
     this.moves = undefined;
+    // A gap's source may be about to be detached.
+    if (this.gaps !== undefined) this.copyTo(this.bytes);
+    this.gaps = undefined;
     const sources = [...moves.keys()];
     const moved = moveAll(sources);
     sources.forEach((source, i) => {
@@ -105,10 +118,10 @@ export class Encoder extends Writer {
     takeMarks(roots);
     takeMarks(this.ids.all);
     this.forget();
-    this.length = length;
+    this.truncate(length);
     this.depth = this.levelsAbove = this.open.length = 0;
     this.lenient = false;
-    this.live = this.later = this.items = this.transfers = this.moves = undefined;
+    this.live = this.argument = this.later = this.items = this.transfers = this.moves = undefined;
     undo?.();
   }
 }

@@ -29,8 +29,11 @@ export const LIVE = /* @__PURE__ */ Symbol.for('offthread.live');
 export type Properties = Record<PropertyKey, unknown>;
 
 export interface LiveWriter {
-  /** Plain data to encode in the value's place, or undefined if it is not live. May throw a `Refusal`. */
-  claim(value: object): unknown[] | undefined;
+  /**
+   * Plain data to encode in the value's place, or undefined if it is not live. May throw a `Refusal`. `holder` is the
+   * argument that gave the value as a property or an element, if one did.
+   */
+  claim(value: object, holder?: unknown): unknown[] | undefined;
 }
 
 export interface LiveReader {

@@ -7,4 +7,5 @@ export { malformed, Refusal } from './refusal.js';
 export { registerClass } from './register-class.js';
 export { registerReviver } from './registry.js';
 export { SlicedValue } from './sliced-value.js';
+export { addKeeper, isLiveConstant, retainConstant } from './snapshots.js';
 export { transfer } from './transfer.js';

@@ -1,4 +1,4 @@
-import { writeText } from '../platform/bytes.js';
+import { setBytes, writeText } from '../platform/bytes.js';
 import { MAX_BYTES } from './format.js';
 import { tooLarge } from './refusal.js';
 
@@ -11,6 +11,15 @@ const SHORT_TEXT = 32;
 /** Large memory that was given up and has not been collected yet. Touching new pages costs more than filling them. */
 let spare: WeakRef<Uint8Array<ArrayBuffer>> | undefined;
 
+const SHORTEST_GAP = 65_537;
+
+/** Bytes that are counted in the length, and that still lie in their source. */
+interface Gap {
+  readonly at: number;
+  readonly size: number;
+  readonly source: string | Uint8Array;
+}
+
 /** A growing run of bytes. */
 export class Output {
   bytes: Uint8Array<ArrayBuffer>;
@@ -19,6 +28,9 @@ export class Output {
   /** `bytes.length`, which is quicker to read from here. */
   capacity: number;
   length = 0;
+  /** If set, long strings and whole buffers are not copied here, but listed in `gaps` for `copyTo`. That saves a copy. */
+  leavesGaps = false;
+  gaps: Gap[] | undefined = undefined;
 
   constructor(capacity: number) {
     this.bytes = new Uint8Array(capacity);
@@ -40,8 +52,31 @@ export class Output {
     let bytes = spare?.deref();
     if (bytes !== undefined && bytes.length >= needed) spare = undefined;
     else bytes = new Uint8Array(capacity);
-    bytes.set(this.bytes.subarray(0, this.length));
+    this.copyAroundGaps(bytes);
     this.use(bytes);
+  }
+
+  /** Copies the whole message to the start of `to`. */
+  copyTo(to: Uint8Array): void {
+    if (to !== this.bytes) this.copyAroundGaps(to);
+    for (const { at, size, source } of this.gaps ?? []) {
+      if (typeof source === 'string') writeText(to, at, source, size > source.length);
+      else setBytes(to, source, at);
+    }
+  }
+
+  copyAroundGaps(to: Uint8Array): void {
+    let start = 0;
+    for (const { at, size } of [...(this.gaps ?? []), { at: this.length, size: 0 }]) {
+      setBytes(to, this.bytes.subarray(start, at), start);
+      start = at + size;
+    }
+  }
+
+  /** Takes back what was written from `length` on. */
+  truncate(length: number): void {
+    this.length = length;
+    this.gaps = this.gaps?.filter(({ at }) => at < length);
   }
 
   /** Gives up the memory, which must hold nothing that is still needed. */
@@ -98,16 +133,21 @@ export class Output {
     if (wide) this.align(2);
     const size = wide ? text.length * 2 : text.length;
     const at = this.reserve(size);
-    writeText(this.bytes, at, text, wide);
+    if (this.leavesGaps && size >= SHORTEST_GAP) (this.gaps ??= []).push({ at, size, source: text });
+    else writeText(this.bytes, at, text, wide);
     this.length = at + size;
   }
 
-  binary(payload: Uint8Array): void {
-    this.reserve(payload.length + 12);
-    this.uint(payload.length);
+  /** `isSettled` says that nothing will write to the payload before the message is sent. */
+  binary(payload: Uint8Array, isSettled = false): void {
+    const size = payload.length;
+    this.reserve(size + 12);
+    this.uint(size);
     this.align(8);
-    this.bytes.set(payload, this.length);
-    this.length += payload.length;
+    const at = this.length;
+    if (this.leavesGaps && isSettled && size >= SHORTEST_GAP) (this.gaps ??= []).push({ at, size, source: payload });
+    else this.bytes.set(payload, at);
+    this.length = at + size;
   }
 
   /** Pads with zeros: what an earlier message left here must not travel. */

@@ -1,9 +1,9 @@
-import type { Decoder } from './decoder.js';
+import { Decoder } from './decoder.js';
 import type { Properties } from './format.js';
 import { readBody, type Shell } from './read-other.js';
 import * as Tag from './tags.js';
 
-/** Reads one value a part at a time. The decoder and its bytes must be left alone until it is done. */
+/** Reads one value a part at a time. */
 export class SlicedValue {
   /** Incomplete until `read` has returned true. */
   value: unknown;
@@ -12,8 +12,16 @@ export class SlicedValue {
   #open: Shell[] | undefined;
   #laterRead = 0;
 
-  constructor(decoder: Decoder) {
-    this.#decoder = decoder;
+  /** Takes over what is left of `input`, whose bytes must stay as they are until `release`. */
+  constructor(input: Decoder) {
+    this.#decoder = Decoder.over(input.bytes.subarray(input.start, input.end), input.items);
+    this.#decoder.at = input.at;
+    this.#decoder.release = input.release;
+    input.release = undefined;
+  }
+
+  release(): void {
+    this.#decoder.release?.();
   }
 
   /** Reads about `size` more bytes, and says whether the value is complete. Throws as `Decoder.value` does. */

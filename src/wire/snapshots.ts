@@ -13,6 +13,11 @@ export interface Snapshot {
   readonly items: unknown[] | undefined;
 }
 
+/** Keeps a constant on other threads while `isLiveConstant` says so. `sweep` is called when that has changed. */
+interface Keeper {
+  sweep(): void;
+}
+
 interface Decoded {
   value?: object;
 }
@@ -26,11 +31,21 @@ export const constants = /* @__PURE__ */ perThread('wire.constants', () => ({
   /** A decoded value lives as long as any copy of its snapshot does. */
   decoded: new WeakMap<Snapshot, Decoded>(),
   byId: new Map<string, WeakRef<Decoded>>(),
-  /** For each snapshot that was made on this thread, while its value lives: what to call once that is collected. */
-  watchers: new WeakMap<object, Set<() => void>>(),
+  /** For each snapshot that was made on this thread, while its value lives: who keeps it on other threads. */
+  keepers: new WeakMap<object, WeakRef<Keeper>[]>(),
 }));
 
 let forgetter: FinalizationRegistry<string> | undefined;
+
+/** Whether `item` is the snapshot of a constant that was made on this thread and has not been collected. */
+export function isLiveConstant(item: unknown): boolean {
+  return constants.keepers.has(item as object);
+}
+
+export function addKeeper(item: unknown, keeper: Keeper): void {
+  const keepers = constants.keepers.get(item as object);
+  if (keepers) constants.keepers.set(item as object, [...keepers.filter((weak) => weak.deref()), new WeakRef(keeper)]);
+}
 
 /** Keeps this thread's copy of a constant for as long as `item` lives. Does nothing if that is not a snapshot. */
 export function retainConstant(item: unknown): Decoded | undefined {
@@ -48,14 +63,11 @@ export function retainConstant(item: unknown): Decoded | undefined {
   return decoded;
 }
 
-/** This thread's one frozen copy. */
+/** This thread's one frozen copy. The decoder's class is passed in, as the decoder imports this file. */
 export function openConstant(snapshot: Snapshot, Reader: typeof Decoder): object {
   const decoded = retainConstant(snapshot)!;
   if (decoded.value === undefined) {
-    const { buffer, byteOffset, length } = snapshot.bytes;
-    const decoder = new Reader(buffer);
-    decoder.seek(byteOffset, byteOffset + length, snapshot.items);
-    decoded.value = decoder.value(CONSTANT) as object;
+    decoded.value = Reader.over(snapshot.bytes, snapshot.items).value(CONSTANT) as object;
     freeze(decoded.value, snapshot);
   }
   return decoded.value;
@@ -70,7 +82,7 @@ export function freeze(root: object, snapshot: Snapshot): void {
   for (const object of found) {
     if (ArrayBuffer.isView(object) || (object as Properties)[PACK] !== undefined || snapshots.has(object)) continue;
     const prototype = Object.getPrototypeOf(object) as object | null;
-    const { type } = kindOf(prototype);
+    const type = Array.isArray(object) ? 'Data' : kindOf(prototype).type;
     const keys = Object.getOwnPropertyNames(object);
     // These write to their own properties as they are used: a RegExp its lastIndex, a date library's object its caches.
     const hasCodec = codecHooks.has?.(prototype);

@@ -34,13 +34,14 @@ export function writeMemory(writer: Writer, memory: ArrayBuffer): void {
   const bytes = new Uint8Array(memory);
   const isWorthPosting = bytes.length > COPY_UP_TO || (writer.moveLarge && bytes.length >= LARGE);
   if (takeMove(writer, memory) && isWorthPosting) return writeItem(writer, memory, '', true);
-  if (!memory.resizable) return writeBytes(writer, bytes);
+  if (!memory.resizable) return writeBytes(writer, bytes, writer.open.length === 0);
   writer.byte(Tag.Resizable);
   writer.number(memory.maxByteLength);
   writer.binary(bytes);
 }
 
-function writeBytes(writer: Writer, bytes: Uint8Array): void {
+/** A slice, or what a class's `encode` returns, may be scratch memory that is filled again for the next value. */
+function writeBytes(writer: Writer, bytes: Uint8Array, isSettled = false): void {
   if (bytes.length > MAX_BYTES) throw tooLarge('1 GiB for a copy (transfer() has none)');
   if (writer.moveLarge && !writer.portable && bytes.length >= LARGE) {
     const copy = copyBytes(bytes);
@@ -48,7 +49,7 @@ function writeBytes(writer: Writer, bytes: Uint8Array): void {
     return writeItem(writer, copy, '');
   }
   writer.byte(Tag.Bytes);
-  writer.binary(bytes);
+  writer.binary(bytes, isSettled);
 }
 
 export function writeView(writer: Writer, view: ArrayBufferView): void {

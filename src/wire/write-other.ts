@@ -17,7 +17,7 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
 
   if (type === 'Data' || type === 'Host' || type === 'Handle' || typeof value === 'function') {
     if (writeStandIn(writer, value, kind)) return;
-    if (typeof value === 'function') throw cannotCross('a function', 'Send the data it needs in its place.');
+    if (typeof value === 'function') throw functionRefusal();
     if (type === 'Host' || (registered === undefined && !isData(value, kind))) return writeHost(writer, value, kind);
     if (registered === undefined) {
       const { plainPrototypes } = writer;
@@ -76,7 +76,7 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     writer.string(typeName);
     standIn = state;
   } else {
-    standIn = writer.live?.claim(value);
+    standIn = writer.live?.claim(value, writer.levelsAbove + writer.depth === 1 ? writer.argument : undefined);
     if (standIn === undefined) {
       if ((value as Properties)[LIVE] === undefined) return false;
       if ((value as Properties)[Symbol()] !== undefined) throw madeUp();
@@ -93,6 +93,20 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     throw error;
   }
   return true;
+}
+
+/** A callback keeps its `this` only on an argument. One that is also found deeper would run there on the wrong object. */
+export function writeFunction(writer: Writer, fn: object): void {
+  const isDeep = writer.levelsAbove + writer.depth > 1;
+  if (isDeep && (fn as Properties)[PACK] === undefined && (fn as Properties)[LIVE] === undefined) {
+    const source = Function.prototype.toString.call(fn);
+    if (/\bthis\b/.test(source) && !/^(async\s*)?(\(|[\w$]+\s*=>)/.test(source)) throw functionRefusal();
+  }
+  writer.object(fn);
+}
+
+function functionRefusal(): Refusal {
+  return cannotCross('a function', 'Send the data it needs in its place.');
 }
 
 export function writeConstant(writer: Writer, snapshot: Snapshot): void {

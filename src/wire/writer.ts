@@ -7,7 +7,7 @@ import { cannotCross, madeUp, stepTo, tooLarge, under } from './refusal.js';
 import { constants, openConstant } from './snapshots.js';
 import * as Tag from './tags.js';
 import { writeBody, writeContainer, type Body } from './write-containers.js';
-import { writeConstant, writeOther } from './write-other.js';
+import { writeConstant, writeFunction, writeOther } from './write-other.js';
 import { shapeOf, writeShape } from './write-shapes.js';
 
 /** From this length, listing an array's keys costs more than asking the runtime whether it has any but indexes. */
@@ -32,6 +32,8 @@ export class Writer extends Output {
   mayMove = true;
   live: LiveWriter | undefined = undefined;
   claims = 0;
+  /** The argument that is being written. */
+  argument: unknown = undefined;
 
   readonly ids = new Identities();
   /** Where the value's first object starts, and whether it refers to any object twice. */
@@ -60,7 +62,7 @@ export class Writer extends Output {
     if (typeof value === 'object') return value === null ? this.byte(Tag.Null) : this.object(value);
     if (typeof value === 'boolean') return this.byte(value ? Tag.True : Tag.False);
     if (value === undefined) return this.byte(Tag.Undefined);
-    if (typeof value === 'function') return this.object(value);
+    if (typeof value === 'function') return writeFunction(this, value);
     if (typeof value !== 'bigint') throw cannotCross('a symbol', 'Send a string in its place.');
     this.byte(Tag.Big);
     this.string(value.toString(16));
@@ -247,7 +249,8 @@ export class Writer extends Output {
       forgetObjects();
       this.open.length = open;
       later?.splice(bodies);
-      Object.assign(this, { length, depth, levelsAbove, lenient, shapeCount, later, stamp: ++stamps });
+      this.truncate(length);
+      Object.assign(this, { depth, levelsAbove, lenient, shapeCount, later, stamp: ++stamps });
       return true;
     };
   }

@@ -97,3 +97,25 @@ test('built-in values cross when the intrinsics are frozen', () => {
   });
   assert.equal(output, '2,3,4,5,6,7,8,9,2,11,SerializationError\n');
 });
+
+test('a getter on an argument neither lets a deeper function through, nor costs its own function its this', async () => {
+  function discount() {
+    return this?.off;
+  }
+  const priced = (rest) => Object.defineProperty(rest, 'price', { enumerable: true, get: () => 10 });
+  for (const order of [
+    priced({ rules: { off: 1, discount() {} } }),
+    { off: 2, discount, rules: { off: 1, discount } },
+  ]) {
+    assert.match((await errorOf(remote.echo(order))).message, /^args\[0\]\.rules\.discount is a function/);
+  }
+  const byGetter = Object.defineProperty({ off: 3 }, 'discount', { enumerable: true, get: () => discount });
+  const wrap = (value) =>
+    typeof value === 'function'
+      ? function () {
+          return value.call(this);
+        }
+      : value;
+  const byProxy = new Proxy({ off: 3, discount }, { get: (target, key) => wrap(target[key]) });
+  for (const order of [byGetter, byProxy]) assert.equal(await remote.callRule(order), 3);
+});

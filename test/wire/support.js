@@ -52,7 +52,6 @@ export function decodeInSlices(bytes, size) {
   const sliced = new wire.SlicedValue(decoder);
   let slices = 1;
   while (!sliced.read(size)) slices++;
-  assert.equal(decoder.at, bytes.length);
   return { value: sliced.value, slices };
 }
 

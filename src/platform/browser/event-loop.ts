@@ -22,16 +22,26 @@ export function wallClock(): number {
 }
 
 const turns: (() => void)[] = [];
-let turnstile: MessageChannel | undefined;
+let requestTurn: (() => void) | undefined;
 
 /** Runs `fn` in a task of its own. A timer would be clamped to 4 ms, and to a second in a hidden tab. */
 export function nextTurn(fn: () => void): void {
-  if (turnstile === undefined) {
-    turnstile = new MessageChannel();
-    turnstile.port1.onmessage = (): void => turns.shift()?.();
-  }
   turns.push(fn);
-  turnstile.port2.postMessage(0);
+  (requestTurn ??= chooseTurnSource(() => turns.shift()?.()))();
+}
+
+function chooseTurnSource(onTurn: () => void): () => void {
+  // WebKit delivers a worker's port messages by way of the page's thread, so a busy page would stop its workers.
+  if (canBlock && hasSharedMemory && /^(?!.*Chrome).*AppleWebKit/.test(navigator.userAgent)) {
+    const word = new Int32Array(new SharedArrayBuffer(4));
+    return () => {
+      void (Atomics.waitAsync(word, 0, 0).value as Promise<unknown>).then(onTurn).catch(reportError);
+      Atomics.notify(word, 0);
+    };
+  }
+  const { port1, port2 } = new MessageChannel();
+  port1.onmessage = onTurn;
+  return () => port2.postMessage(0);
 }
 
 /** Returns a function that schedules `fn` behind the microtasks that are queued and the first that those queue. */

@@ -1,4 +1,5 @@
 import type { Port } from '../types.js';
+import { settledPost } from './settled-port.js';
 
 /** Whether `Port.take` sees a message without a turn of the event loop. */
 export const receivesWhileBlocked: boolean = false;
@@ -20,9 +21,12 @@ export interface Envelope {
 /** A string is quickest on its own, so it is marked instead of wrapped. */
 const MARK = '\uffff';
 
+const madeHere = /* @__PURE__ */ new WeakSet<object>();
+
 /** Two native ends, each for `openPort` on the thread that will use it. */
 export function createChannel(): [object, object] {
   const { port1, port2 } = new MessageChannel();
+  madeHere.add(port1).add(port2);
   return [port1, port2];
 }
 
@@ -35,11 +39,13 @@ export function openPort(native: object, onArrival: () => void): Port {
       typeof data === 'string' && data[0] === MARK ? data.slice(1) : (data as Envelope | undefined)?.offthread;
     if (message !== undefined && arrived?.push({ message })) onArrival();
   });
+  const isFirefoxPort = native instanceof MessagePort && navigator.userAgent.includes('Gecko/');
+  const post = isFirefoxPort ? settledPost(native, !madeHere.has(native)) : endpoint.postMessage.bind(endpoint);
   endpoint.start?.();
   return {
     native,
     post: (message, transfers) =>
-      endpoint.postMessage(typeof message === 'string' ? MARK + message : { offthread: message }, transfers),
+      post(typeof message === 'string' ? MARK + message : { offthread: message }, transfers),
     take: () => arrived?.shift(),
     isPeerGone: () => false,
     close() {

@@ -40,7 +40,9 @@ export class RollupBuild {
     this.#settings = settings;
   }
 
-  resolve(source: string, importer: string | undefined): Rolldown.ResolveIdResult {
+  async resolve(context: Context, source: string, importer: string | undefined): Promise<Rolldown.ResolveIdResult> {
+    // The thread's code must be of the same version and platform as the caller's, so it goes wherever that goes.
+    if (source === ENTRY_MODULE && (await context.resolve('offthread', importer))?.external) return { id: source, external: true };
     if ([BUNDLE_MODULE, THREAD_CHUNK, THREAD_URL].includes(source)) return `\0${source}`;
     if (this.#settings.isBrowser || !importer || !isAbsolute(importer)) return undefined;
     if (isNativeAddon(source, dirname(importer))) return { id: source, external: true };
@@ -129,7 +131,7 @@ export function buildPlugin(buildOf: (context: Context) => RollupBuild): Rolldow
       order: 'pre',
       filter: { id: /^[@\w]|\.node$/ },
       handler(source, importer) {
-        return buildOf(this).resolve(source, importer);
+        return buildOf(this).resolve(this, source, importer);
       },
     },
     async buildEnd(error) {

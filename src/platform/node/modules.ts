@@ -132,6 +132,8 @@ function importFrom(path: string, specifier: string): Promise<object> {
 function evaluate<Exports>(source: string, path: string, format: 'commonjs' | 'module' = 'commonjs'): Exports {
   const file = `${path}.offthread.${format === 'module' ? 'mjs' : 'cjs'}`;
   const module = new (builtin('node:module'))(file) as NodeJS.Module & { _compile(...args: string[]): void };
+  // For `require` in the source.
+  Object.assign(module, { filename: file, paths: requireFrom(file).resolve.paths('package') });
   module._compile(source, file, format);
   return module.exports as Exports;
 }

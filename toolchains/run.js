@@ -9,6 +9,9 @@ const { values: flags, positionals } = parseArgs({
   options: { on: { type: 'string', multiple: true }, match: { type: 'string' }, keep: { type: 'boolean' } },
 });
 
+/** These run only when they are named. */
+const ON_REQUEST = ['windows'];
+
 // The suite is by far the slowest, so it goes last.
 const known = readdirSync(new URL('groups', import.meta.url))
   .map((file) => file.replace(/\.js$/, ''))
@@ -25,15 +28,16 @@ if (flags.keep) console.log(`The projects are kept in ${workshop.directory}`);
 else process.on('exit', () => workshop.remove());
 process.on('SIGINT', () => process.exit(130));
 
-async function runCase(label, runtimeName, run) {
+async function runCase(label, runtimeName, { run, missing }) {
   const runtime = findRuntime(runtimeName);
-  if (runtime === undefined && !process.env.OFFTHREAD_REQUIRE_ALL) {
+  if (runtime === undefined) missing = runtimeName;
+  if (missing && !process.env.OFFTHREAD_REQUIRE_ALL) {
     counts.skipped++;
-    return console.log(`skip ${label} (no ${runtimeName} binary for this machine)`);
+    return console.log(`skip ${label} (no ${missing} on this machine)`);
   }
   const began = Date.now();
   try {
-    if (runtime === undefined) throw new Error(`There is no ${runtimeName} binary for this machine.`);
+    if (missing) throw new Error(`There is no ${missing} on this machine.`);
     await run(workshop.createProject(runtime));
     counts.passed++;
     console.log(`ok   ${label} (${runtime.version}, ${((Date.now() - began) / 1000).toFixed(1)} s)`);
@@ -43,11 +47,11 @@ async function runCase(label, runtimeName, run) {
   }
 }
 
-for (const group of positionals.length > 0 ? positionals : known) {
+for (const group of positionals.length > 0 ? positionals : known.filter((name) => !ON_REQUEST.includes(name))) {
   const { default: cases } = await import(`./groups/${group}.js`);
-  for (const { title, on = NODES, run } of cases.filter(({ title }) => title.includes(flags.match ?? ''))) {
+  for (const { title, on = NODES, ...rest } of cases.filter(({ title }) => title.includes(flags.match ?? ''))) {
     for (const name of on.filter((name) => flags.on?.includes(name) ?? true)) {
-      await runCase(`${group}: ${title}`, name, run);
+      await runCase(`${group}: ${title}`, name, rest);
     }
   }
 }

@@ -1,20 +1,13 @@
 import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { cases } from './fixtures/cases.js';
-import { bundleForBrowser, launchChromium, needsChromium, openPage, serveSite } from './support/chromium.js';
-
-const SCRIPTS = {
-  '/throws.js': "throw new Error('bad entry');",
-  '/late.js': "postMessage('mine'); await new Promise((go) => setTimeout(go, 50)); await import('/worker.js');",
-  '/plain.js': 'export const add = (a, b) => a + b;',
-};
+import { bundleCases, launchChromium, needsChromium, openPage, serveSite } from './support/chromium.js';
 
 describe('Chromium', needsChromium, () => {
   let browser, scripts;
   before(async () => {
     browser = await launchChromium();
-    const entries = ['cases', 'worker'].map((name) => `test/browser/fixtures/${name}.js`);
-    scripts = { ...SCRIPTS, ...(await bundleForBrowser(entries)) };
+    scripts = await bundleCases();
   });
   after(() => browser?.close());
 

@@ -115,6 +115,12 @@ const all: Record<string, () => Promise<void>> = {
     const { marks, expected } = await work.askOther();
     same(marks, expected);
   },
+  async 'bound by import'() {
+    const other = pool.bind(() => import('./other.js'));
+    same(typeof (await other.marks()), 'number');
+    same(await pool.bind(() => import('node:path')).basename('/a/b'), 'b');
+    same(typeof (await new offthread.InlineExecutor().bind(() => import('./other.js')).marks()), 'number');
+  },
   async actor() {
     const counter = new offthread.ActorSystem({ threads: 1, ...options }).bind<Work>(where('work')).Counter.get('a');
     same(await Promise.all([counter.add(1), counter.add(2)]), [1, 3]);

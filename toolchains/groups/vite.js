@@ -32,6 +32,14 @@ async function bundle(project, input) {
 
 export default [
   {
+    title: 'an SSR build that binds a URL names the plugin',
+    on: ['node24'],
+    async run(project) {
+      await project.run(command('vite'), 'build', '--ssr', 'report.ts');
+      assert.match(await project.run('dist/report.js'), /^ModuleLoadError: [^]*bundler[^]*offthread\/vite/);
+    },
+  },
+  {
     title: 'SSR dev, binding a URL',
     run(project) {
       if (project.runtime.name === 'node20') without(project, 'one instance of a module');

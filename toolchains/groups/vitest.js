@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { useEnum, without } from '../lib/variants.js';
+import { useEnum, usePathAlias, without } from '../lib/variants.js';
 
 async function runTests(project, { tsx, pool, fakeTimers }) {
   project.installCopy('vitest');
@@ -26,6 +26,21 @@ async function runTests(project, { tsx, pool, fakeTimers }) {
 }
 
 export default [
+  {
+    title: 'without tsx, a path alias says what to install',
+    on: ['node20', 'node24'],
+    async run(project) {
+      project.installCopy('vitest');
+      usePathAlias(project);
+      project.write({
+        'vitest.config.js': 'export default { resolve: { tsconfigPaths: true } };',
+        'alias.test.ts': `import { expect, test } from 'vitest'; import { ThreadPool } from 'offthread';
+          const work = new ThreadPool().bind(() => import('./work.js'));
+          test('alias', () => expect(work.echo(1)).rejects.toThrow(/path alias, install tsx/), 30_000);`,
+      });
+      assert.match(await project.run('node_modules/vitest/vitest.mjs', 'run'), /1 passed/);
+    },
+  },
   { title: 'with tsx', run: (project) => runTests(project, { tsx: true, pool: 'forks' }) },
   { title: 'without tsx', run: (project) => runTests(project, { pool: 'forks' }) },
   {

@@ -2,9 +2,11 @@ import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
-import { readJson, root } from '../../scripts/lib/project.js';
+import { ensureInstalled, readJson, root } from '../../scripts/lib/project.js';
 import { Program } from './program.js';
 import { tools } from './runtimes.js';
+
+const frameworks = join(root, 'toolchains/frameworks');
 
 /** A directory outside the checkout that holds the tarball, and one project for each case. */
 export class Workshop {
@@ -45,9 +47,27 @@ export function command(name, bin = name) {
   return join(tools, name, typeof bins === 'string' ? bins : bins[bin]);
 }
 
+function linkTree(from, to) {
+  fs.mkdirSync(to, { recursive: true });
+  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
+    const [source, target] = [from, to].map((folder) => join(folder, entry.name));
+    if (entry.name.startsWith('.') && from.endsWith('node_modules')) continue;
+    if (entry.isDirectory()) linkTree(source, target);
+    else if (entry.isFile()) linkOrCopy(source, target);
+  }
+}
+
+function linkOrCopy(source, target) {
+  try {
+    fs.linkSync(source, target);
+  } catch {
+    fs.copyFileSync(source, target);
+  }
+}
+
 /** A user's project: the files of app/, with offthread installed and nothing else. */
 class Project {
-  env = {};
+  env = { NEXT_TELEMETRY_DISABLED: '1', DENO_NO_UPDATE_CHECK: '1', DO_NOT_TRACK: '1' };
 
   constructor(directory, runtime, tarball) {
     Object.assign(this, { directory, runtime, tarball });
@@ -75,10 +95,17 @@ class Project {
   }
 
   install(...names) {
-    for (const name of names) {
-      fs.mkdirSync(dirname(this.path(`node_modules/${name}`)), { recursive: true });
-      fs.symlinkSync(join(tools, name), this.path(`node_modules/${name}`));
-    }
+    for (const name of names) this.#link(tools, name);
+  }
+
+  installFramework(...names) {
+    ensureInstalled(frameworks);
+    for (const name of names) this.#link(join(frameworks, 'node_modules'), name);
+  }
+
+  #link(folder, name) {
+    fs.mkdirSync(dirname(this.path(`node_modules/${name}`)), { recursive: true });
+    fs.symlinkSync(join(folder, name), this.path(`node_modules/${name}`));
   }
 
   /** Copies a tool and what it depends on. A linked one can see every other tool beside it. */
@@ -90,10 +117,22 @@ class Project {
     for (const other of Object.keys({ ...dependencies, ...optionalDependencies })) this.installCopy(other);
   }
 
+  /** Installs all of frameworks/, by hard links where it can: Turbopack refuses a symbolic link out of the project. */
+  installAllFrameworks() {
+    ensureInstalled(frameworks);
+    linkTree(join(frameworks, 'node_modules'), this.path('node_modules'));
+  }
+
+  /** Replaces the files of app/ with those of folders under toolchains/. */
+  use(...folders) {
+    for (const file of fs.readdirSync(join(root, 'toolchains/app'))) this.remove(file);
+    for (const folder of folders) fs.cpSync(join(root, 'toolchains', folder), this.directory, { recursive: true });
+  }
+
   /** Deploys dist/ alone: the sources and node_modules are gone. */
-  keepOnlyDist() {
+  keepOnlyDist(folder = 'dist') {
     const deployed = `${this.directory} deployed`;
-    fs.renameSync(this.path('dist'), deployed);
+    fs.renameSync(this.path(folder), deployed);
     this.remove('');
     this.directory = deployed;
   }

@@ -1,4 +1,4 @@
-import { chromiumPath } from '../../../scripts/lib/chromium.js';
+import { bundleForBrowser, chromiumPath } from '../../../scripts/lib/chromium.js';
 
 export * from '../../../scripts/lib/chromium.js';
 
@@ -14,4 +14,16 @@ export async function openPage(browser, url, options) {
   page.on('pageerror', (error) => errors.push(error.message));
   await page.goto(url);
   return { page, errors };
+}
+
+/** The scripts that the cases need, by their paths on a site. */
+export async function bundleCases() {
+  const entries = ['cases', 'worker'].map((name) => `test/browser/fixtures/${name}.js`);
+  return {
+    '/throws.js': "throw new Error('bad entry');",
+    '/late.js': "postMessage('mine'); await new Promise((go) => setTimeout(go, 50)); await import('/worker.js');",
+    '/plain.js': 'export const add = (a, b) => a + b;',
+    // As for today's browsers, `using` is compiled.
+    ...(await bundleForBrowser(entries, { target: 'es2022' })),
+  };
 }

@@ -1,0 +1,5 @@
+import { Result } from './result';
+
+export default function Page() {
+  return <Result />;
+}

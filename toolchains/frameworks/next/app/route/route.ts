@@ -1,0 +1,8 @@
+import { countThreads } from '@app/threads';
+import { probe } from '@app/probe';
+
+export const dynamic = 'force-dynamic';
+
+export async function GET(): Promise<Response> {
+  return Response.json({ text: await probe(), threads: countThreads() });
+}

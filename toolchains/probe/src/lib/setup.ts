@@ -1,0 +1,3 @@
+import { state } from '@app/edition';
+
+export const setup = (): void => void (state.isSetUp = true);

@@ -1,0 +1,3 @@
+import { probe } from './lib/probe';
+
+void probe().then(console.log);

@@ -8,7 +8,7 @@ import { Field, type CallSlots } from '../transport/segment.js';
 import { Frame, type LinkEnd } from '../wire/messages.js';
 import type { Actor, ActorEvents, Job } from './actor.js';
 import { CREATE, explainFailure } from './created.js';
-import { getDeadlocks, type AwaitedCallbacks, type Scene } from './deadlocks.js';
+import { getDeadlocks, type AwaitedCallbacks, type ShardView } from './deadlocks.js';
 import { Directory } from './directory.js';
 import { findMethod, type Method } from './method.js';
 import { actorSlot, type Address, type ShardSettings, type ShardThread } from './protocol.js';
@@ -19,7 +19,7 @@ import type { Waiter } from './waits.js';
 const DEEPEST_HELP = 200;
 
 /** Runs a shard's thread: it claims every call at once, and hands it to its actor. */
-export class ActorRunner extends Runner implements ActorEvents, TurnEvents, ShardThread, Scene {
+export class ActorRunner extends Runner implements ActorEvents, TurnEvents, ShardThread, ShardView {
   readonly address: Address;
   readonly shard: number;
   readonly serve: (end: LinkEnd) => void;
@@ -44,7 +44,7 @@ export class ActorRunner extends Runner implements ActorEvents, TurnEvents, Shar
     this.shard = settings.actors.shard;
     this.serve = (end) => events.serve(end);
     this.#directory = new Directory(settings.actors, this, this.jobs);
-    actorSlot().shardThread = getDeadlocks().scene = this;
+    actorSlot().shardThread = getDeadlocks().view = this;
   }
 
   get hasWork(): boolean {

@@ -21,7 +21,7 @@ const MOST_CHECKS_APART = 64;
 const CONFIRM_MS = 40;
 
 /** What a probe looks at on a shard's thread. */
-export interface Scene {
+export interface ShardView {
   /** The jobs that have blocked the thread, outermost first. */
   readonly blockers: readonly (Waiter | undefined)[];
   findTurn(caller: number, id: number): Turn | undefined;
@@ -62,10 +62,10 @@ let deadlocks: Deadlocks | undefined;
 /** Finds cycles of turns that wait for each other, across threads, and faults the call that closed each. */
 export class Deadlocks implements WaitObserver {
   /** Set on a shard's thread. */
-  scene: Scene | undefined;
+  view: ShardView | undefined;
   /** The waiter whose code is running. */
   readonly waiters: ContextStorage<Waiter | undefined> = createContextStorage();
-  readonly callbacks: Callbacks = new Callbacks(this.waiters, () => this.scene === undefined);
+  readonly callbacks: Callbacks = new Callbacks(this.waiters, () => this.view === undefined);
   readonly #pump = getPump();
   /** By id. */
   readonly #waits = new Map<string, [Wait, Waiter]>();
@@ -82,7 +82,7 @@ export class Deadlocks implements WaitObserver {
   /** Has the task of a call that was just made report who comes to wait for it, if that could be a waiter. */
   watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void {
     if (task.state !== undefined) return;
-    if (this.scene !== undefined || this.callbacks.isActive) watchTask(task, route, shard, label, this);
+    if (this.view !== undefined || this.callbacks.isActive) watchTask(task, route, shard, label, this);
     this.callbacks.note(task.work as Call);
   }
 
@@ -159,8 +159,8 @@ export class Deadlocks implements WaitObserver {
       }
       return;
     }
-    const scene = this.scene as Scene;
-    const turn = scene.findTurn(message.caller, message.call);
+    const view = this.view as ShardView;
+    const turn = view.findTurn(message.caller, message.call);
     const visit = (job: Waiter | undefined, onlyBlocking: boolean): void => {
       if (!job?.isRunning) return;
       const mark = `${path[0].id}${onlyBlocking ? '!' : ''}`;
@@ -170,13 +170,13 @@ export class Deadlocks implements WaitObserver {
       const waiter = job.label;
       for (const wait of job.waits ?? [])
         if (wait.isBlocking || !onlyBlocking) this.#follow(wait, round, trail, waiter, false);
-      const awaited = scene.awaitedCallbacks(job, onlyBlocking);
+      const awaited = view.awaitedCallbacks(job, onlyBlocking);
       const thread = this.#pump.threadIndex;
       if (awaited) this.#send(awaited.caller, { kind: 'callbacks', round, path: trail, waiter, thread, awaited });
     };
     if (turn) visit(turn.isParked ? turn.actor?.holder : turn, false);
     // Nothing on a blocked thread goes on before the innermost wait has ended, not even the claiming of a call.
-    visit(scene.blockers.at(-1), true);
+    visit(view.blockers.at(-1), true);
   }
 
   /** Every probe of one cycle picks the same call: the last to be held up. */

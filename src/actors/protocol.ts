@@ -58,13 +58,13 @@ export type OwnerMessage = { system: string; from: number } & (
   | { kind: 'overdue'; shard: number; threadIndex: number }
 );
 
-export type ClientNews =
+export type ClientNotice =
   | { kind: 'link'; shard: number; end: LinkEnd; thread: number }
   | { kind: 'lost'; shard: number; threadIndex: number; gone: boolean; message: string; cause: string }
   | { kind: 'unstartable'; shard: number; message: string; cause: string }
   | { kind: 'closing' | 'closed' };
 
-export type ClientMessage = { system: string } & ClientNews;
+export type ClientMessage = { system: string } & ClientNotice;
 
 /** What the thread of a shard offers to the calls that its actors make. */
 export interface ShardThread {

@@ -13,11 +13,11 @@ import { Frame } from '../wire/messages.js';
 import { getDeadlocks } from './deadlocks.js';
 import { Load } from './load.js';
 import type { ShardConfig } from './options.js';
-import { closedError, type ClientNews } from './protocol.js';
+import { closedError, type ClientNotice } from './protocol.js';
 
 export interface ShardEvents {
   readonly isClosing: boolean;
-  tell(client: number, news: ClientNews, transfers?: object[]): void;
+  tell(client: number, notice: ClientNotice, transfers?: object[]): void;
 }
 
 /** One of a system's threads, as its owner sees it: a pool of one thread, which other threads may link to as well. */

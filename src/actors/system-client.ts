@@ -6,8 +6,8 @@ import { threadContextSlot } from '../transport/thread-context.js';
 import { ClientShard } from './client-shard.js';
 import { actorSlot, closedError, Topic, type Address, type ClientMessage, type Route } from './protocol.js';
 
-/** The owner hears of a lull only if it lasts this long, so that a run of calls costs two messages. */
-const LULL_MS = 2;
+/** The owner is told that this thread has no calls only after this long, so that a run of calls costs two messages. */
+const IDLE_REPORT_MS = 2;
 
 /** The way to a system from this thread. */
 export function routeTo(address: Address): Route {
@@ -22,7 +22,7 @@ export class SystemClient implements Route, Source {
   /** Sparse: a shard is made on first use. */
   readonly #shards: ClientShard[] = [];
   #isBusy = false;
-  #isLulled = false;
+  #isReportDue = false;
 
   constructor(address: Address) {
     this.address = address;
@@ -40,8 +40,8 @@ export class SystemClient implements Route, Source {
     return this.shard(index).thread;
   }
 
-  tell(news: object): void {
-    sendRouted(this.address.owner, Topic.Owner, { system: this.address.id, from: this.#pump.identity, ...news });
+  tell(notice: object): void {
+    sendRouted(this.address.owner, Topic.Owner, { system: this.address.id, from: this.#pump.identity, ...notice });
   }
 
   onMessage(message: ClientMessage): void {
@@ -66,10 +66,10 @@ export class SystemClient implements Route, Source {
   }
 
   onShardIdle(): void {
-    if (!this.#isBusy || this.#isLulled) return;
-    this.#isLulled = true;
-    this.#pump.timers.start(LULL_MS, () => {
-      this.#isLulled = false;
+    if (!this.#isBusy || this.#isReportDue) return;
+    this.#isReportDue = true;
+    this.#pump.timers.start(IDLE_REPORT_MS, () => {
+      this.#isReportDue = false;
       if (this.#isBusy && this.#shards.every((shard) => shard.load.isEmpty)) this.#setBusy(false);
     });
   }

@@ -6,7 +6,7 @@ import { getPump, type Source } from '../transport/pump.js';
 import type { Timer } from '../transport/timers.js';
 import { Shard, type ShardEvents } from './shard.js';
 import type { ShardConfig } from './options.js';
-import { actorSlot, Topic, type Address, type ClientNews, type OwnerMessage, type Route } from './protocol.js';
+import { actorSlot, Topic, type Address, type ClientNotice, type OwnerMessage, type Route } from './protocol.js';
 
 /** A `deactivate` may call an actor that has been deactivated already. After this many rounds, such a call faults. */
 const MOST_ROUNDS = 8;
@@ -47,8 +47,8 @@ export class SystemOwner implements Route, ShardEvents, Source {
     return this.shard(index).handle?.identity ?? 0;
   }
 
-  tell(client: number, news: ClientNews, transfers?: object[]): void {
-    sendRouted(client, Topic.Client, { system: this.address.id, ...news }, transfers);
+  tell(client: number, notice: ClientNotice, transfers?: object[]): void {
+    sendRouted(client, Topic.Client, { system: this.address.id, ...notice }, transfers);
   }
 
   onMessage(message: OwnerMessage): void {

@@ -28,8 +28,8 @@ export class Gate extends HandleState {
   }
 
   /** If the gate has closed again since the waiter was queued, it was open in between, so the waiter passes. */
-  admits(ticket: number | undefined): boolean {
-    return this.count === 0 || (ticket !== undefined && ticket !== this.read(CLOSINGS));
+  admits(token: number | undefined): boolean {
+    return this.count === 0 || (token !== undefined && token !== this.read(CLOSINGS));
   }
 
   enqueue(): number {

@@ -45,14 +45,14 @@ export abstract class HandleState {
     this.#words = new Int32Array(memory.buffer);
   }
 
-  /** Whether a waiter may pass. `ticket` is what `enqueue` returned for it, if it is queued. */
-  abstract admits(ticket: number | undefined): boolean;
+  /** Whether a waiter may pass. `token` is what `enqueue` returned for it, if it is queued. */
+  abstract admits(token: number | undefined): boolean;
   /** Consumes what a successful wait consumes: a permit, or the mutex. */
-  abstract take(ticket: number | undefined): void;
-  /** Queues a waiter on this thread, and returns a ticket whose meaning is the subclass's own. */
+  abstract take(token: number | undefined): void;
+  /** Queues a waiter on this thread, and returns a token whose meaning is the subclass's own. */
   abstract enqueue(): number;
   /** Takes the waiter out of the queue, whether it passed or not. */
-  abstract dequeue(ticket: number): void;
+  abstract dequeue(token: number): void;
   /** Whether no waiter on this thread could pass now. Needs no latch. */
   abstract isExhausted(): boolean;
 

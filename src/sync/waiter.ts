@@ -31,7 +31,7 @@ class Waiter {
   readonly #signal: AbortSignal | undefined;
   #entries: QueueEntry[] | undefined;
   /** A wait for all is not queued in the handles, or one would reserve a permit while another keeps it waiting. */
-  #tickets: number[] | undefined;
+  #tokens: number[] | undefined;
 
   constructor(goal: Goal, signal: AbortSignal | undefined) {
     this.#goal = goal;
@@ -64,7 +64,7 @@ class Waiter {
       if (this.outcome !== undefined) return true;
       this.outcome = decide();
       if (this.outcome === undefined) return false;
-      this.#tickets?.forEach((ticket, index) => states[index].dequeue(ticket));
+      this.#tokens?.forEach((token, index) => states[index].dequeue(token));
       this.#entries?.forEach((entry) => getWaitQueues().leave(entry));
     } finally {
       for (const state of states) state.unlatch();
@@ -81,9 +81,9 @@ class Waiter {
       return 0;
     }
     for (let index = 0; index < states.length; index++) {
-      const ticket = this.#tickets?.[index];
-      if (!states[index].admits(ticket)) continue;
-      states[index].take(ticket);
+      const token = this.#tokens?.[index];
+      if (!states[index].admits(token)) continue;
+      states[index].take(token);
       return index;
     }
     return undefined;
@@ -91,7 +91,7 @@ class Waiter {
 
   #enqueue(atFront: boolean): void {
     const { states, needsAll } = this.#goal;
-    if (!needsAll) this.#tickets = states.map((state) => state.enqueue());
+    if (!needsAll) this.#tokens = states.map((state) => state.enqueue());
     this.#entries = states.map((state) => getWaitQueues().enter(state, () => this.attempt('stay'), atFront));
   }
 }

@@ -195,7 +195,7 @@ export class Task<T> extends PromiseBase<T> {
     return this.state !== undefined && this.#extras?.onStopped === undefined;
   }
 
-  /** @internal See `Work.obstacle`. */
+  /** @internal See `Work.deadlockReason`. */
   deadlockReason(): string | undefined {
     if (this.state !== undefined) return undefined;
     return this.#work ? this.#work.deadlockReason() : NEEDS_EVENT_LOOP;

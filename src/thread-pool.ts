@@ -15,7 +15,9 @@ import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOpt
 import { PoolOwner } from './pool/pool-owner.js';
 import type { PoolThread } from './thread/pool-thread.js';
 
-const NO_SOURCE = 'A built-in or bound function has no source to send. Wrap it in an arrow function, or use bind.';
+const NO_SOURCE =
+  'A built-in function, or one made by Function.prototype.bind, has no source to send. Wrap a built-in in an arrow ' +
+  'function, or use pool.bind. For a method, make its object an actor with Class.create.';
 
 /**
  * Runs calls on threads that start on demand. An idle pool does not keep the process alive.

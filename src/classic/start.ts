@@ -1,4 +1,5 @@
 import { SerializationError } from '../errors.js';
+import { isBound } from '../pool/bind.js';
 import { ThreadPool } from '../thread-pool.js';
 import { lacksThis, METHOD_REMEDY } from '../target/inline-function.js';
 import { attempt } from '../task/from.js';
@@ -18,8 +19,7 @@ const NO_SOURCE =
 /** @internal Starts a bound function on its executor, and a self-contained one on the current pool. */
 export function start<A extends unknown[], R>(fn: (...args: A) => R, args: A): Task<Awaited<R>> {
   return attempt(() => {
-    // Read, not tested with `in`: another executor's functions may be proxies.
-    if (typeof Reflect.get(fn, 'with') === 'function') return fn(...args);
+    if (isBound(fn)) return fn(...args);
     const source = sourceOf(fn);
     if (fn.name.startsWith('bound ') && source.includes('[native code]')) throw new SerializationError(NO_SOURCE);
     if (!isForwarder(source)) return ThreadPool.current.run(fn, ...args);

@@ -35,8 +35,9 @@ export function checkCallOptions(options: CallOptions, known: readonly string[] 
   if (options.priority !== undefined) checkNumber('priority', options.priority);
 }
 
+/** A function of a bound module, or a method of an actor's reference. */
 export function isBound(fn: object): boolean {
-  return EACH in fn;
+  return typeof (fn as { with?: unknown }).with === 'function';
 }
 
 /** What a bound function and those that `with` makes of it have in common. */

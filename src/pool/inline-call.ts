@@ -5,7 +5,8 @@ import { liveKindOf } from '../live/session.js';
 import { signalKind } from '../live/signal.js';
 import { captureScope } from '../platform/index.js';
 import type { Callable } from '../target/callable.js';
-import { isCancellation, onAbort, timeoutError } from '../task/abort.js';
+import { isCancellation, timeoutError } from '../task/abort.js';
+import { awaitAbort } from '../task/signal.js';
 import { NEEDS_EVENT_LOOP, Task, type Work } from '../task/task.js';
 import { isThenable } from '../task/thenable.js';
 import { getPump } from '../transport/pump.js';
@@ -45,7 +46,7 @@ export class InlineCall implements Work {
       return kind && [live.push(kind === iterableKind ? this.#keep(value as AsyncIterable<unknown>) : value) - 1];
     };
     this.#args = cloneArgs(args, { claim }, { revive: ([index]) => live[index as number] });
-    if (signal) this.#cleanups.push(onAbort(signal, () => this.task.cancel(signal.reason)));
+    if (signal) this.#cleanups.push(awaitAbort(signal, () => this.task.cancel(signal.reason)));
     if (timeout === Infinity) return;
     const { timers } = getPump();
     const timer = timers.start(timeout, () => this.task.cancel(timeoutError(timeout)), true);
@@ -90,7 +91,7 @@ export class InlineCall implements Work {
     const controller = new AbortController();
     this.#controllers.push(controller);
     if (signal.aborted) controller.abort(signal.reason);
-    else this.#cleanups.push(onAbort(signal, () => controller.abort(signal.reason)));
+    else this.#cleanups.push(awaitAbort(signal, () => controller.abort(signal.reason)));
     return controller.signal;
   }
 

@@ -1,6 +1,6 @@
 import { checkDuration, checkOptions, checkSignal } from '../options.js';
 import { getPump } from '../transport/pump.js';
-import { cancelOnAbort, type SignalOptions } from './signal.js';
+import { cancelOnAbort, isTimeoutSignal, type SignalOptions } from './signal.js';
 import { Task } from './task.js';
 
 /**
@@ -16,7 +16,11 @@ export function delay(ms: number, options: SignalOptions = {}): Task<void> {
   const isEndless = ms === Infinity && signal === undefined;
   const { timers } = getPump();
   const task = new Task<void>({
-    deadlockReason: () => (isEndless ? 'it is a delay without end' : undefined),
+    deadlockReason: () => {
+      if (ms < Infinity) return undefined;
+      if (signal === undefined) return 'it is a delay without end';
+      return isTimeoutSignal(signal) ? 'AbortSignal.timeout does not fire on a blocked thread' : undefined;
+    },
     cancel: () => timers.cancel(timer),
   });
   // A delay that can never end must not keep the process alive.

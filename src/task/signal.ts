@@ -35,6 +35,11 @@ function abortsByItself(signal: AbortSignal | undefined): boolean {
   return sources !== undefined && [...sources].some((source) => abortsByItself(source.deref?.()));
 }
 
+/** @internal Whether only a timer of the event loop's can abort the signal. */
+export function isTimeoutSignal(signal: AbortSignal): boolean {
+  return privateField(signal, 'kTimeout') === true && privateField(signal, 'kComposite') !== true;
+}
+
 function privateField(object: object = {}, name: string): unknown {
   const key = Object.getOwnPropertySymbols(object).find(({ description }) => description === name);
   return key && Reflect.get(object, key);

@@ -101,6 +101,7 @@ test('a reference is the same on its way back, and any thread can call or dispos
   const device = Device.create('a');
   assert.equal(await pool.run((same) => same, device), device);
   assert.equal((await calls.describe(device)).name, 'a');
+  assert.equal(await pool.run(device.add, 2), 2);
   await calls.dispose(device);
   await assert.rejects(device.add(), ClosedError);
 });

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { Task } from 'offthread';
 import { runScript } from '../support/child.js';
 
 const PRELUDE = `
   import { EventEmitter } from 'node:events';
-  import { Task, TaskCompletionSource } from 'offthread';
+  import { InlineExecutor, Parallel, Task, TaskCompletionSource } from 'offthread';
   import { fromEvent } from 'offthread/classic';
   const never = () => new TaskCompletionSource().task;
   const waits = [
@@ -12,6 +13,8 @@ const PRELUDE = `
     (signal) => fromEvent(new EventEmitter(), { result: 'never', signal }),
     (signal) => Task.hedge([never], { signal }),
     (signal) => Task.scope(never, { signal }),
+    (signal) => Parallel.map([1], never, { signal }),
+    (signal) => new InlineExecutor().bind({ never }).never.with({ signal })(),
   ];
 `;
 
@@ -23,7 +26,7 @@ test('a wait that only a timeout signal can end keeps the process alive until it
       globalThis.source = AbortSignal.timeout(5);
       await wait(AbortSignal.any([source])).catch((error) => console.log(error.name));
     }`);
-  assert.deepEqual(result, { code: 0, stdout: 'TimeoutError\n'.repeat(10), stderr: '' });
+  assert.deepEqual(result, { code: 0, stdout: 'TimeoutError\n'.repeat(14), stderr: '' });
 });
 
 test('an endless delay keeps the process alive for any signal, and only until it aborts', async () => {
@@ -32,6 +35,11 @@ test('an endless delay keeps the process alive for any signal, and only until it
     setTimeout(() => controller.abort(), 20).unref();
     await Task.delay(Infinity, { signal: controller.signal }).catch((error) => console.log(error.name));`);
   assert.deepEqual(result, { code: 0, stdout: 'AbortError\n', stderr: '' });
+});
+
+test('blocking on an endless delay that only a timeout signal can end is a DeadlockError', () => {
+  const task = Task.delay(Infinity, { signal: AbortSignal.timeout(5) });
+  assert.throws(() => task.waitSync(), /DeadlockError.*AbortSignal\.timeout/);
 });
 
 test('waits that may never end, or have ended, let the process exit', async () => {

@@ -1,4 +1,5 @@
 // The fastest way each runtime has to move text and bytes. Found by trying, so one file serves them all.
+import { getBuiltinModule } from './reflection.js';
 
 type Write = (this: Uint8Array, text: string, at: number, size: number) => number;
 type Slice = (this: Uint8Array, start: number, end: number) => string;
@@ -84,7 +85,7 @@ const WASM_PAGE = 65_536;
 
 /** Whether Node will not detach it: it is Node's Buffer pool, or a `WebAssembly.Memory`'s buffer. */
 export function isPinned(memory: object): boolean {
-  threads ??= globalThis.process?.getBuiltinModule?.('node:worker_threads') as Pins | undefined;
+  threads ??= getBuiltinModule?.('node:worker_threads') as Pins | undefined;
   if (threads === undefined) return false;
   if (threads.isMarkedAsUntransferable?.(memory)) return true;
   const { byteLength } = memory as ArrayBuffer;

@@ -4,10 +4,14 @@ import type * as Util from 'node:util';
 /** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */
 export const mayGenerateCode = globalThis.process !== undefined;
 
+/** Taken before any call runs, as test code may replace it. */
+export const getBuiltinModule: NodeJS.Process['getBuiltinModule'] | undefined = /* @__PURE__ */ (() =>
+  globalThis.process?.getBuiltinModule?.bind(globalThis.process))();
+
 let loaded: typeof Util | undefined;
 
 function nodeUtil(): typeof Util | undefined {
-  return (loaded ??= globalThis.process?.getBuiltinModule?.('node:util'));
+  return (loaded ??= getBuiltinModule?.('node:util'));
 }
 
 /** True if a long array is known to have no keys but indexes. `inspect` lists the others in constant time. */

@@ -18,10 +18,13 @@ export function cancelOnAbort(task: Task<unknown>, signal: AbortSignal | undefin
  * `AbortSignal.timeout` does not, so the process would exit in the middle of a wait that was certain to end.
  */
 export function awaitAbort(signal: AbortSignal, listener: () => void): () => void {
-  const stopListening = onAbort(signal, listener);
-  if (!abortsByItself(signal)) return stopListening;
+  if (!abortsByItself(signal)) return onAbort(signal, listener);
   const { timers } = getPump();
   const anchor = timers.start(Infinity, () => {}, true);
+  const stopListening = onAbort(signal, () => {
+    timers.cancel(anchor);
+    listener();
+  });
   return () => {
     timers.cancel(anchor);
     stopListening();

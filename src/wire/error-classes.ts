@@ -1,5 +1,6 @@
 import * as ours from '../errors.js';
 import type { Properties } from './format.js';
+import { errorNames, GLOBAL_ERRORS, globalClasses } from './global-classes.js';
 
 let prototypes: Map<string, object> | undefined;
 
@@ -13,9 +14,8 @@ export function errorPrototypes(): Map<string, object> {
       if (typeof Class === 'function') found.set(name, Class.prototype);
     }
   };
-  const named = (prefixes: string): string[] => prefixes.split(' ').map((prefix) => `${prefix}Error`);
-  add(globalThis, named(' Eval Range Reference Syntax Type URI Aggregate Suppressed'));
-  add(globalThis.WebAssembly, named('Compile Link Runtime'));
+  add(globalClasses, GLOBAL_ERRORS);
+  add(globalThis.WebAssembly, errorNames('Compile Link Runtime'));
   add(ours, Object.keys(ours));
   return (prototypes = found);
 }

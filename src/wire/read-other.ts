@@ -5,6 +5,7 @@ import { bufferOver, copyBytes, isBigEndian } from '../platform/bytes.js';
 import type { Decoder } from './decoder.js';
 import { errorPrototypes } from './error-classes.js';
 import { BIG_ENDIAN, FIRST_WIDE_VIEW, isIndexLike, VIEWS, type Properties } from './format.js';
+import { globalClasses } from './global-classes.js';
 import { malformed } from './refusal.js';
 import { codecHooks, registry } from './registry.js';
 import { CONSTANT, openConstant, type Snapshot } from './snapshots.js';
@@ -140,7 +141,7 @@ function readView(decoder: Decoder): object {
   // Throws unless it is real memory. A typed array would take a number or an object as a size to allocate.
   new DataView(memory);
   if (type === 0) return bufferOver(memory, offset, length);
-  const View = (globalThis as unknown as Record<string, typeof DataView | undefined>)[name];
+  const View = (globalClasses[name] ?? Reflect.get(globalThis, name)) as typeof DataView | undefined;
   if (View === undefined || (type >= FIRST_WIDE_VIEW && (byte !== type) !== isBigEndian)) {
     const lack = View === undefined ? 'runtime does not have' : 'machine stores in the other byte order';
     throw new SerializationError(`A ${name} arrived, which this ${lack}. Send an array of numbers instead.`);

@@ -184,7 +184,7 @@ function writeHead(writer: Writer, value: object, type: string, kind: Kind): unk
     case 'String':
     case 'BigInt':
       writer.byte(Tag.Boxed);
-      writer.write((globalThis[type].prototype.valueOf as () => unknown).call(value));
+      writer.write(({ Boolean, Number, String, BigInt }[type].prototype.valueOf as () => unknown).call(value));
       break;
     case 'Array':
       writer.byte(Tag.Sparse);

@@ -23,7 +23,10 @@ interface Handle {
   _httpMessage?: { path?: string } | null;
 }
 
-const { getActiveResourcesInfo, _getActiveHandles } = process as NodeJS.Process & { _getActiveHandles?(): Handle[] };
+// Taken before any call runs, as test code may replace them.
+const { getActiveResourcesInfo, _getActiveHandles, listenerCount } = process as NodeJS.Process & {
+  _getActiveHandles?(): Handle[];
+};
 
 /** What keeps this thread's event loop turning, by type. */
 export function activeResources(): string[] {
@@ -47,7 +50,7 @@ export function drain(graceMs: number, exit: () => void): void {
     const handles = _getActiveHandles?.call(process) ?? [];
     if (resources.some(isRequest) || handles.some(awaitsResponse)) lastActive = time;
     if (time - lastActive < (handles.some(hasPeer) ? PEER_QUIET_MS : QUIET_MS)) return;
-    if (hasAnnounced || process.listenerCount('beforeExit') === 0) return exit();
+    if (hasAnnounced || listenerCount.call(process, 'beforeExit') === 0) return exit();
     hasAnnounced = true;
     lastActive = time;
     process.emit('beforeExit', 0);

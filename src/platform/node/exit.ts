@@ -4,7 +4,7 @@ import { drain, LONGEST_DRAIN_MS } from './drain.js';
 import { now } from './event-loop.js';
 
 // Taken before any call runs, as test code often replaces them.
-const { exit, reallyExit } = process as NodeJS.Process & { reallyExit?(code: number): void };
+const { exit, reallyExit, on, listenerCount } = process as NodeJS.Process & { reallyExit?(code: number): void };
 
 const DEFAULT_GRACE_MS = 1000;
 /** How long `process.exit()` waits for a thread to answer. One that is computing will not. */
@@ -20,7 +20,7 @@ let isOwnerExiting = false;
 export function onExit(hook: (end: ThreadEnd) => void): void {
   let uncaught: { error: unknown } | undefined;
   process.on('uncaughtExceptionMonitor', (error) => {
-    if (process.listenerCount('uncaughtException') === 0) uncaught = { error };
+    if (listenerCount.call(process, 'uncaughtException') === 0) uncaught = { error };
   });
   process.on('exit', (exitCode) => isOwnerExiting || hook({ exitCode, ...uncaught }));
 }
@@ -57,7 +57,7 @@ export function followOwnerExit(word: ExitWord, graceMs: number = DEFAULT_GRACE_
     const mayDrain = Atomics.load(word, 0) === State.AskedToDrain;
     isOwnerExiting = true;
     report(State.Exiting);
-    process.on('exit', finish);
+    on.call(process, 'exit', finish);
     exitThread(mayDrain ? graceMs : 0);
   };
   // A thread that ends for any other reason is not waited for. Its owner may be blocked, and get no exit event.

@@ -62,16 +62,21 @@ function byEvents(queue, events) {
     });
 }
 
+/** Gives a function that reads the processor time that Redis has used, in seconds. */
+async function redisClock(url) {
+  const { Redis } = await import('ioredis');
+  const client = new Redis(url).on('error', () => {});
+  return async () => {
+    const info = await client.info('cpu');
+    return ['sys', 'user'].reduce((sum, kind) => sum + Number(info.match(`used_cpu_${kind}:(.*)`)[1]), 0);
+  };
+}
+
 const instantCalls =
   (id, open) =>
   ({ seconds }) =>
     withRedis(seconds, async (url) => {
-      const { Redis } = await import('ioredis');
-      const client = new Redis(url).on('error', () => {});
-      const redisSeconds = async () => {
-        const info = await client.info('cpu');
-        return ['sys', 'user'].reduce((sum, kind) => sum + Number(info.match(`used_cpu_${kind}:(.*)`)[1]), 0);
-      };
+      const redisSeconds = await redisClock(url);
       const { call, check } = adding(await open(url));
       let calls = 0;
       const work = { call: (index) => (calls++, call(index)), check };
@@ -84,7 +89,7 @@ const instantCalls =
 
 const instantRow = (id, concurrency, ratio) => ({
   id,
-  title: `add(a, b) through Redis, a server taking ${concurrency} at a time`,
+  title: `add(a, b) through Redis, a server running ${concurrency} at a time`,
   unit: 'calls/s',
   peers: ['BullMQ, waitUntilFinished', 'BullMQ, events'],
   target: { ratio },
@@ -114,12 +119,35 @@ const slowCalls =
       return rateOf(Math.ceil(50 * Math.max(seconds, LEAST_SECONDS)) * servers);
     });
 
+/** Too long to be taken ahead, and on one slot, so that each call costs Redis an exchange of its own. */
+const unbatchedCalls = ({ seconds, prepared }) =>
+  withRedis(seconds, async (url) => {
+    const [work, redisSeconds] = await Promise.all([openOffthread(url, 1, 1), redisClock(url)]);
+    const blocks = Math.ceil(prepared.blocksPerMs);
+    const digest = hash(0, blocks);
+    let calls = 0;
+    const hashing = { call: () => (calls++, work.hash(0, blocks)), check: (each) => each === digest };
+    await load(hashing, 0.5);
+    calls = 0;
+    const before = await redisSeconds();
+    await load(hashing, Math.max(seconds, LEAST_SECONDS));
+    return (((await redisSeconds()) - before) * 1e6) / calls;
+  });
+
 export default {
   order: 90,
   title: 'Other machines',
   rows: [
     instantRow('remote-add', 32, 1),
     instantRow('remote-add-one', 1, 0.75),
+    {
+      id: 'remote-unbatched-redis',
+      title: "Redis's processor time for a call of 1 ms, which is not batched",
+      unit: 'µs',
+      unavailable,
+      prepare: calibrateHash,
+      contenders: { offthread: unbatchedCalls },
+    },
     {
       id: 'remote-scale',
       title: '20 ms of hashing a call, on two one-thread servers',

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { clearTimeout, setTimeout } from 'node:timers';
+import { now } from '../platform/index.js';
 import { Backoff } from './backoff.js';
 import type { Connection } from './connection.js';
+import { Prefetch, PREFETCH_COUNT } from './prefetch.js';
 import { MOST_JOBS_PER_SCRIPT } from './script.js';
 import type { ServerLog } from './server-log.js';
 import type { ExchangeReply, Release, ServerStore, TakenJob } from './server-store.js';
@@ -14,7 +16,7 @@ const POLL_MS = 1000;
 const OVERDRAFT_BYTES = 64 * 2 ** 20;
 
 export interface JobRunner {
-  /** How many jobs the server may hold at once. */
+  /** How many jobs the server may run at once. */
   readonly slots: number;
   /** Must lead to one `Consumer.release`. */
   run(job: TakenJob): void;
@@ -25,7 +27,7 @@ export interface JobRunner {
 interface Released {
   readonly job: TakenJob;
   readonly release: Release;
-  readonly onStored: () => void;
+  readonly onStored?: () => void;
 }
 
 /**
@@ -39,6 +41,14 @@ export class Consumer {
   readonly #log: ServerLog;
   readonly #id = randomUUID();
   readonly #released: Released[] = [];
+  /** The jobs that are running, and when each started. */
+  readonly #running = new Map<TakenJob, number>();
+  readonly #prefetch = new Prefetch((jobs) => {
+    jobs.forEach((job, index) =>
+      this.#released.push({ job, release: { kind: 'requeue', ahead: jobs.length - index } }),
+    );
+    this.#wake();
+  });
   readonly #backoff = new Backoff();
   readonly #onDrained = new Set<() => void>();
   #state: 'taking' | 'draining' | 'closed' = 'taking';
@@ -71,8 +81,11 @@ export class Consumer {
     this.#wake();
   };
 
-  release(job: TakenJob, release: Release, onStored: () => void): void {
+  release(job: TakenJob, release: Release, succeeded: boolean, onStored: () => void): void {
+    this.#prefetch.record(job.name, now() - (this.#running.get(job) as number), succeeded);
+    this.#running.delete(job);
     this.#released.push({ job, release, onStored });
+    this.#fillSlots();
     this.#wake();
   }
 
@@ -80,6 +93,7 @@ export class Consumer {
     if (this.#state === 'taking') this.#state = 'draining';
     clearTimeout(this.#dueTimer);
     this.#blocking.close();
+    this.#prefetch.giveBackAll();
     // The blocking read may have just used up a wake-up. An exchange passes it on to another server.
     this.poll();
   }
@@ -95,6 +109,22 @@ export class Consumer {
     this.#state = 'closed';
     clearTimeout(this.#dueTimer);
     this.#blocking.close();
+  }
+
+  #fillSlots(): void {
+    if (this.#state !== 'taking') return this.#prefetch.giveBackAll();
+    for (let job; this.#running.size < this.#runner.slots && (job = this.#prefetch.shift());) {
+      this.#running.set(job, now());
+      this.#runner.run(job);
+    }
+  }
+
+  /** Jobs are taken ahead only while brief calls are ending and no other kind runs, so that they start soon. */
+  #mayPrefetch(released: Released[]): boolean {
+    const { briefNames } = this.#prefetch;
+    if (briefNames.size === 0 || released.at(-1)?.release.kind !== 'finish') return false;
+    for (const { name } of this.#running.keys()) if (!briefNames.has(name)) return false;
+    return true;
   }
 
   #checkDrained(): void {
@@ -117,8 +147,9 @@ export class Consumer {
       const reply = await this.#exchange(released);
       if (reply === undefined) return;
       this.#held += reply.jobs.length - released.length;
-      for (const { onStored } of released) onStored();
-      for (const job of reply.jobs) this.#runner.run(job);
+      for (const { onStored } of released) onStored?.();
+      for (const job of reply.jobs) this.#prefetch.push(job);
+      this.#fillSlots();
       this.#trackOverdraft(released, reply.isFull);
       if (this.#state !== 'taking') continue;
       this.#setDueTimer(reply.nextDue);
@@ -138,8 +169,11 @@ export class Consumer {
       const mayTake = this.#state === 'taking' && this.#overdraft <= OVERDRAFT_BYTES;
       const free = mayTake ? this.#runner.slots - this.#held + released.length : 0;
       const count = Math.min(Math.max(free, 0), MOST_JOBS_PER_SCRIPT);
+      const { briefNames } = this.#prefetch;
+      const isBrief = mayTake && !isRepeat && this.#mayPrefetch(released);
+      const briefCount = isBrief ? Math.min(free + PREFETCH_COUNT, MOST_JOBS_PER_SCRIPT) : 0;
       try {
-        const reply = await this.#store.exchange({ released, count, token, isRepeat });
+        const reply = await this.#store.exchange({ released, count, token, isRepeat, briefCount, briefNames });
         this.#exchanges++;
         this.#backoff.reset();
         this.#log.success();

@@ -34,14 +34,17 @@ export type Release =
     }
   /** It used up an attempt, and may start again after `delay`. */
   | { readonly kind: 'retry'; readonly delay: number; readonly failedReason: string }
-  /** It goes back to the front of the queue. */
-  | { readonly kind: 'requeue' };
+  /** It goes back to the front of the queue, before the `ahead` jobs that go back with it and were behind it. */
+  | { readonly kind: 'requeue'; readonly ahead?: number };
 
 export interface Exchange {
   readonly released: readonly { readonly job: TakenJob; readonly release: Release }[];
   /** How many jobs to take, and the value for their locks, which no other exchange may use. */
   readonly count: number;
   readonly token: string;
+  /** Up to this many are taken in all, for as long as each has one of `briefNames`. */
+  readonly briefCount: number;
+  readonly briefNames: Iterable<string>;
   /** Whether this exchange may have run already. It then returns the jobs that it locked that time. */
   readonly isRepeat: boolean;
 }
@@ -65,12 +68,12 @@ export interface Heartbeat {
 
 const PRIORITY = `local active, prioritized = base .. 'active', base .. 'prioritized'
 local function priorityScore(id) return (tonumber(call('HGET', base .. id, 'priority')) or 0) * 4294967296 end
-local function queueFirst(id) call('ZADD', prioritized, priorityScore(id), id) end
+local function queueFirst(id, ahead) call('ZADD', prioritized, priorityScore(id) - ahead, id) end
 local function queueLast(id) call('ZADD', prioritized, priorityScore(id) + call('INCR', base .. 'pc') % 4294967296, id) end
 `;
 
 // The outcome is stored even if the lock has been lost, but a job that another server has locked since is left to it.
-const RELEASE = `for i = 7, #ARGV, 7 do
+const RELEASE = `for i = 9, #ARGV, 7 do
   local id, owner, kind, outcome, duration, inbox, reason = unpack(ARGV, i, i + 6)
   local job = base .. id
   if kind == 'finish' then
@@ -84,7 +87,7 @@ const RELEASE = `for i = 7, #ARGV, 7 do
       if not wasActive then unqueue(id) end
       call('DEL', job, lock)
     elseif call('DEL', lock) and wasActive and call('EXISTS', job) == 1 then
-      if kind == 'requeue' then queueFirst(id)
+      if kind == 'requeue' then queueFirst(id, duration)
       else
         call('HINCRBY', job, 'atm', '1')
         call('HSET', job, 'failedReason', reason)
@@ -144,25 +147,28 @@ local function describe(id, isNew)
 end
 if isRepeat == '1' then
   for _, id in ipairs(call('LRANGE', active, '0', '-1')) do
-    if call('GET', base .. id .. ':lock') == token and describe(id, false) then count = count - 1 end
+    if call('GET', base .. id .. ':lock') == token and describe(id, false) then count, briefCount = count - 1, 0 end
   end
 end
 count = math.max(0, math.min(count, allowed))
+local most = math.max(count, math.min(briefCount, allowed))
+local wanted = most
 local hasMore = false
 local function take(ids, first, last, step)
   local used = 0
   for i = first, last, step do
-    if #taken == count or bytes > ${TAKE_BYTES} then hasMore = true break end
+    if most > count and not briefNames:find('|' .. (call('HGET', base .. ids[i], 'name') or '') .. '|', 1, true) then most = count end
+    if #taken >= most or bytes > ${TAKE_BYTES} then hasMore = true break end
     used = used + 1
     if describe(ids[i], true) then taken[#taken + 1] = ids[i] end
   end
-  hasMore = hasMore or used > count
+  hasMore = hasMore or used > wanted
   return used
 end
-local ids = isPlain and {} or call('LRANGE', base .. 'wait', -count - 1, '-1')
+local ids = isPlain and {} or call('LRANGE', base .. 'wait', -wanted - 1, '-1')
 local fromWait, fromPrioritized = take(ids, #ids, 1, -1), 0
 if not hasMore then
-  ids = call('ZRANGE', prioritized, '0', string.format('%d', count))
+  ids = call('ZRANGE', prioritized, '0', string.format('%d', wanted))
   fromPrioritized = take(ids, 1, #ids, 1)
   if not hasMore then call('DEL', base .. 'pc') end
 end
@@ -184,6 +190,7 @@ return reply`;
 // The SET changes nothing, as its key never exists. It fails if Redis is full.
 const EXCHANGE = new Script<Argument[]>(`${PRIORITY}
 local token, count, lockMs, now, isRepeat = ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5], ARGV[6]
+local briefCount, briefNames = tonumber(ARGV[7]), ARGV[8]
 local attempt = redis.pcall('SET', KEYS[1], '', 'XX')
 local isFull = attempt and attempt.err and 1 or 0
 if isFull == 1 then allowWhenFull() end
@@ -215,7 +222,7 @@ for _, id in ipairs(call('LRANGE', active, '0', '-1')) do
       if call('HINCRBY', job, 'stc', '1') > tonumber(ARGV[3]) then
         call('HSET', job, 'defa', 'job stalled more than allowable limit')
       end
-      queueFirst(id)
+      queueFirst(id, 0)
       stalled[#stalled + 1] = id
     end
     call('LREM', active, '1', id)
@@ -262,11 +269,12 @@ export class ServerStore {
   }
 
   /** Releases jobs and takes new ones, in one round trip and one atomic step. */
-  async exchange({ released, count, token, isRepeat }: Exchange): Promise<ExchangeReply> {
+  async exchange({ released, count, token, isRepeat, briefCount, briefNames }: Exchange): Promise<ExchangeReply> {
     const args: Argument[] = [token, count, this.#lockDuration, Date.now(), isRepeat ? 1 : 0];
+    args.push(briefCount, briefCount > 0 ? `|${[...briefNames].join('|')}|` : '');
     for (const { job, release } of released) {
       args.push(job.id, job.token, release.kind);
-      if (release.kind === 'requeue') args.push('', '', '', '');
+      if (release.kind === 'requeue') args.push('', release.ahead ?? 0, '', '');
       else if (release.kind === 'retry') args.push('', release.delay, '', release.failedReason);
       else args.push(release.outcome, release.address.keep, release.address.inbox ?? '', release.failedReason ?? '');
     }

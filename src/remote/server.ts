@@ -131,8 +131,8 @@ export class QueueServer implements JobRunner, ServerContext {
     const release = result ? this.#decide(call, result) : await this.#handBack(call);
     // The outcome has the last reports.
     call.hasUpdate = false;
-    this.#consumer.release(call.job, release, () => this.#heartbeat.calls.delete(call));
     this.#running.delete(call);
+    this.#consumer.release(call.job, release, result?.status === 'succeeded', () => this.#heartbeat.calls.delete(call));
     if (this.#closed && this.#running.size === 0) for (const fire of this.#onIdle) fire();
   }
 

@@ -5,7 +5,7 @@ import type { Task } from '../task/task.js';
 import type { Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
 import { holderOf, phaseOf, QueueWriter, takeBack } from '../transport/queue-writer.js';
-import { Group, type SchedulerState } from '../transport/scheduler-state.js';
+import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
 import { CallFlag, Phase } from '../transport/segment.js';
 import { Encoder } from '../wire/index.js';
 import { Channel, Frame, isOutcome, type Target, type ThreadSettings } from '../wire/messages.js';
@@ -121,7 +121,9 @@ export class Caller implements Source {
     const busy = this.pending + this.starved;
     const { cores, threads } = this.settings;
     if (busy === 0 || cores === 1) return 0;
-    return Math.min(busy, this.host.rivals ?? threads) < cores ? SPIN_MS : CROWDED_SPIN_MS;
+    // The timed poller is asleep nearly all of the time.
+    const rivals = (this.host.rivals ?? threads) - Number(this.scheduler.holder(Role.Poller) !== 0);
+    return Math.min(busy, rivals) < cores ? SPIN_MS : CROWDED_SPIN_MS;
   }
 
   /** There may be room in the queue, or nothing left to wait for. */
@@ -264,7 +266,7 @@ export class Caller implements Source {
     if (this.starvation?.isServing) this.starvation.onCall(call);
     if (!this.#isListed) this.#updateListing();
     if (!this.#isMaintaining) this.#scheduleMaintenance();
-    this.pump.wake();
+    this.pump.expectFrame();
     return task;
   }
 

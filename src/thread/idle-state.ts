@@ -1,25 +1,64 @@
+import { now } from '../platform/index.js';
+import type { CallSource } from '../transport/queue-reader.js';
 import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
 
 const SPIN_MS = 0.1;
 /** The longest a call can wait behind a long one while the timed poller naps. */
 const NAP_MS = 0.4;
+/** About what it costs to wake a thread. A call that takes less is quick. */
+const QUICK_MS = 0.02;
+/** With less work than this in the queue, a second thread would spend longer waking than it would save. */
+const WORTH_A_CORE_MS = 0.3;
+const LONGEST_LOOKAHEAD = 512;
 
 /** What this thread shows in the scheduler state: whether it wants work, and which role it holds. See transport/README.md. */
 export class IdleState {
-  /** Whether recent calls took less time than waking another thread would. */
-  isQuick = false;
+  /** How long each of this thread's latest calls took. */
+  callMs = Infinity;
   readonly #scheduler: SchedulerState;
   readonly #threadIndex: number;
+  readonly #cores: number;
   #group = 0;
   #isSpinner = false;
   #isPoller = false;
   /** Callers may have counted on this thread for calls that it is not going to run. */
   #owesWakeUp = false;
   #lastPosition = -1;
+  /** Where the queue stood when this thread last left a call to the spinner, and since when. */
+  #leftPosition = -1;
+  #leftAt = 0;
 
-  constructor(scheduler: SchedulerState, threadIndex: number) {
+  constructor(scheduler: SchedulerState, threadIndex: number, cores: number) {
     this.#scheduler = scheduler;
     this.#threadIndex = threadIndex;
+    this.#cores = cores;
+  }
+
+  get isQuick(): boolean {
+    return this.callMs < QUICK_MS;
+  }
+
+  /**
+   * Whether to leave the call that `queue` has found to the spinner. Where this thread would take the caller's core, a
+   * few quick calls finish sooner without it. The timed poller looks again, in case the spinner is held up.
+   */
+  leavesToSpinner(queue: CallSource): boolean {
+    const scheduler = this.#scheduler;
+    if (this.#isSpinner || !this.isQuick) return false;
+    if (scheduler.holder(Role.Spinner) === 0 || scheduler.holder(Role.Poller) === 0) return false;
+    const running = scheduler.threads - scheduler.count(Group.Free) + Number(this.#group === Group.Free);
+    if (Math.max(running, 2) < this.#cores) return false;
+    if (queue.hasAtLeast(Math.min(WORTH_A_CORE_MS / this.callMs, LONGEST_LOOKAHEAD) | 0)) return false;
+    if (queue.position !== this.#leftPosition) {
+      this.#leftPosition = queue.position;
+      this.#leftAt = now();
+    } else if (now() - this.#leftAt > NAP_MS / 2) {
+      // The spinner is caught in a long call. This thread takes the next call too, unless another does first.
+      this.#leftPosition++;
+      return false;
+    }
+    this.advertise(Group.Free);
+    return true;
   }
 
   /** Says how the thread is available by joining `group`, or with 0 that it is not. If it returns true, the thread must look for calls again before it sleeps. */

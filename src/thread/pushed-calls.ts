@@ -66,6 +66,10 @@ export class PushedCalls implements CallSource {
     return true;
   }
 
+  hasAtLeast(): boolean {
+    return true;
+  }
+
   /** The claimed call may wait long to start, and the caller sends the next regardless. */
   setAside(): void {
     this.#current = undefined;

@@ -14,8 +14,6 @@ const Reach = { None: 0, Nested: 1, All: 2 } as const;
 
 /** Quick calls run back to back between reads of the clock. */
 const QUICK_BATCH = 16;
-/** About what it costs a caller to wake a thread. */
-const QUICK_MS = 0.01;
 
 export interface RunnerEvents {
   onCallEnded(): void;
@@ -80,7 +78,7 @@ export class Runner implements Source, WorkSource, RunEvents {
     this.slots = Math.min(settings.concurrency, settings.recycleCalls);
     this.#scheduler = scheduler;
     this.#events = events;
-    this.idle = new IdleState(scheduler, this.threadIndex);
+    this.idle = new IdleState(scheduler, this.threadIndex, settings.cores);
     this.#backoff = new ClaimBackoff(scheduler, settings.threads);
   }
 
@@ -152,6 +150,7 @@ export class Runner implements Source, WorkSource, RunEvents {
         idle.advertise(0);
         return false;
       }
+      if (reach === Reach.All && this.#isAlone(client) && idle.leavesToSpinner(client.queue)) return false;
       // What the caller sent before it queued this call may change the choice: a more urgent segment, or a Retire.
       if (client.poll()) continue;
       if (client.link.isBehind) return false;
@@ -243,7 +242,7 @@ export class Runner implements Source, WorkSource, RunEvents {
     let count = 0;
     do this.startClaimed(false);
     while (++count < batch && this.claim(false));
-    idle.isQuick = now() - began < count * QUICK_MS;
+    idle.callMs = (now() - began) / count;
   };
 
   #reach(blocked: boolean): number {
@@ -251,6 +250,11 @@ export class Runner implements Source, WorkSource, RunEvents {
       if (!this.#scheduler.has(Group.Dismissed, this.threadIndex)) return Reach.All;
     }
     return this.helper?.isNesting ? Reach.Nested : Reach.None;
+  }
+
+  /** Whether the owner's queue is all that this thread has to do with. */
+  #isAlone(client: Client): boolean {
+    return !client.nested && this.slotsUsed + this.streams === 0;
   }
 
   #idleGroup(): number {

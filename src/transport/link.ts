@@ -1,6 +1,6 @@
 import { openPort, type Port } from '../platform/index.js';
 import { Decoder, Encoder } from '../wire/index.js';
-import { channelOf, type FrameType, type LinkEnd } from '../wire/messages.js';
+import { channelOf, Frame, type FrameType, type LinkEnd } from '../wire/messages.js';
 import { getPump } from './pump.js';
 import {
   copyWords,
@@ -128,7 +128,8 @@ export class RingLink extends Link {
     if (items !== undefined) this.port.post({ items }, encoder.transfers);
     copyWords(encoder, this.#writer.words, at + 2);
     this.#writer.publish(items === undefined ? type : type | POSTED, id, length);
-    this.wakePeer();
+    // A call's outcome comes right after its timing, and one wake-up does for both.
+    if (type !== Frame.Timing) this.wakePeer();
   }
 
   sendItems(type: FrameType, id: number, items: unknown[], transfers?: object[]): void {

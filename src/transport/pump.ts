@@ -106,6 +106,16 @@ export class Pump {
     nextTurn(this.#turn);
   }
 
+  /**
+   * For code that has begun to wait for a frame. Where frames are far apart the pump stays parked, which saves a turn
+   * of the event loop: the frame's sender will unpark it.
+   */
+  expectFrame(): void {
+    if (this.#active) return;
+    if (!this.#listening || this.#spinner.noteSleepUntil(now())) this.wake();
+    else keepAlive(true);
+  }
+
   /** Catches up from synchronous code that does not yield. */
   refresh(): void {
     if (this.#catchUp()) this.wake();
@@ -141,7 +151,9 @@ export class Pump {
         const livenessCheckDue = this.#sources.some((source) => source.checkLiveness)
           ? this.#nextLivenessCheck
           : Infinity;
+        this.#spinner.onSleep();
         this.#park(poll, Math.min(deadline, livenessCheckDue, this.timers.nextDue) - now());
+        this.#spinner.noteSleepUntil(now());
       }
       return true;
     } finally {
@@ -195,7 +207,7 @@ export class Pump {
 
   #spinBudgetMs(): number {
     // A message cannot arrive during a spin.
-    if (!hasSharedMemory) return 0;
+    if (!hasSharedMemory || !this.#spinner.isWorthTrying) return 0;
     let longest = 0;
     for (const source of this.#sources) longest = Math.max(longest, source.spinBudgetMs?.() ?? 0);
     return longest;
@@ -240,6 +252,7 @@ export class Pump {
       return this.#carryOn();
     }
     this.#active = false;
+    this.#spinner.onSleep();
     keepAlive(this.timers.keepAlive || this.#sources.some((source) => source.isAwaiting()));
   }
 
@@ -253,6 +266,7 @@ export class Pump {
 
   readonly #onUnparked = (): void => {
     this.#listening = false;
+    if (!this.#active) this.#spinner.noteSleepUntil(now());
     this.serve();
   };
 

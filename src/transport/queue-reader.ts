@@ -10,6 +10,10 @@ class Cursor {
   segment: Segment | undefined;
   number = 0;
 
+  get hasLaterSegment(): boolean {
+    return this.#later.length > 0;
+  }
+
   add(segment: Segment): void {
     if (this.segment === undefined) this.segment = segment;
     else this.#later.push(segment);
@@ -58,6 +62,8 @@ export interface CallSource {
   peek(): boolean;
   /** Claims the call that `peek` found, unless another thread was quicker. */
   claim(threadIndex: number): boolean;
+  /** Whether so many more calls are queued behind that one. True where that cannot be told. */
+  hasAtLeast(count: number): boolean;
 }
 
 /**
@@ -97,6 +103,11 @@ export class QueueReader implements CallSource {
       if ((number & 15) === 15) segment.hint = number + 1;
     }
     return true;
+  }
+
+  hasAtLeast(count: number): boolean {
+    const { segment, number } = this;
+    return segment.ranked || this.#plain.hasLaterSegment || segment.isQueued(number + count);
   }
 
   #found(call: Cursor | Ranked, priority: number): true {

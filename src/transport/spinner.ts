@@ -2,6 +2,8 @@ import { hasSharedMemory, now } from '../platform/index.js';
 
 const POLLS_PER_CLOCK_READ = 8;
 const MOST_SKIPS = 63;
+/** A thread that slept for longer than this gets its work too far apart for a spin to catch the next. */
+const SHORT_SLEEP_MS = 0.4;
 const LINGER_MS = 0.015;
 /** A clock may be coarse, or stopped by a test. */
 const MOST_LINGER_READS = 1000;
@@ -13,8 +15,14 @@ export function linger(): void {
   for (let reads = 0; reads < MOST_LINGER_READS && now() < until;) reads++;
 }
 
-/** Spins only while spinning pays: each spin that ends without news doubles the number of waits that skip it. */
+/**
+ * Spins only while spinning pays. That needs the last sleep to have been short, and each spin that finds nothing
+ * doubles the number of waits that skip it.
+ */
 export class Spinner {
+  /** Whether work has been arriving close together. */
+  isWorthTrying = true;
+  #sleptAt = 0;
   /** When the spin in progress gives up; 0 if there is none. */
   #until = 0;
   #penalty = 0;
@@ -47,6 +55,15 @@ export class Spinner {
       this.#penalty = Math.min(2 * this.#penalty + 1, 2 * MOST_SKIPS + 1);
     }
     return false;
+  }
+
+  onSleep(): void {
+    this.#sleptAt = now();
+  }
+
+  /** Says whether the sleep that began at `onSleep` has been short, and goes by that from now on. */
+  noteSleepUntil(time: number): boolean {
+    return (this.isWorthTrying = time - this.#sleptAt < SHORT_SLEEP_MS);
   }
 
   onNews(): void {

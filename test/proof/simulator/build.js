@@ -26,7 +26,7 @@ const SCALED_DOWN = [
   constant('transport/thread-table.ts', 'TABLE_ROWS', 32),
   constant('transport/link.ts', 'FIRST_RING_BYTES', 512),
   constant('transport/link.ts', 'LARGEST_RING_BYTES', 1024),
-  constant('transport/link.ts', 'LONGEST_FRAME_BYTES', 256),
+  constant('transport/ring.ts', 'LONGEST_FRAME_BYTES', 256),
   constant('transport/queue-writer.ts', 'FIRST_SLOT_BITS', 2),
   constant('transport/queue-writer.ts', 'MOST_SLOT_BITS', 3),
   constant('transport/queue-writer.ts', 'FIRST_DATA_BYTES', 128),

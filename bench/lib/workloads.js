@@ -32,7 +32,7 @@ export function hashing(pool, { blocksPerMs }) {
 export function stepsFor(microseconds) {
   const times = Array.from({ length: 40 }, (_, seed) => {
     const start = performance.now();
-    verify(compute(seed, 500_000) >= 0);
+    verify(Number.isInteger(compute(seed, 500_000)));
     return performance.now() - start;
   });
   return Math.round((500 * microseconds) / Math.min(...times));
@@ -48,7 +48,7 @@ export function working(pool, name, size) {
 /** A check for the digests of a list of sizes, which does the work once for each different size. */
 export function digestCheck(sizes, name = 'hash') {
   const expected = new Map([...new Set(sizes)].map((blocks) => [blocks, work[name](0, blocks)]));
-  return (digests) => verify(sizes.every((blocks, index) => digests[index] === expected.get(blocks)));
+  return (digests) => verify(sizes.every((blocks, index) => digests[index] === expected.get(blocks) >>> 0));
 }
 
 /** The ceiling for CPU work: two threads take `sizes` from a shared counter, with no message for each item. */

@@ -21,5 +21,5 @@ export function chain(seed, count) {
 export function compute(seed, steps) {
   let state = seed;
   for (let done = 0; done < steps; done++) state = (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) + 1) | 0;
-  return state >>> 0;
+  return state;
 }

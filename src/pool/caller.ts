@@ -26,6 +26,8 @@ import { Waiters } from './waiters.js';
 /** A call whose module ends the thread that loads it would otherwise go round forever. */
 const MOST_FALSE_STARTS = 3;
 const MAINTENANCE_MS = 50;
+/** Used while calls succeed. Each wake-up costs about as much as a call. */
+const RELAXED_MAINTENANCE_MS = 250;
 const SPIN_MS = 0.1;
 /** With every core busy, a spinning caller only slows the threads it waits for. */
 const CROWDED_SPIN_MS = 0.008;
@@ -265,7 +267,7 @@ export class Caller implements Source {
     this.host.onQueued(call);
     if (this.starvation?.isServing) this.starvation.onCall(call);
     if (!this.#isListed) this.#updateListing();
-    if (!this.#isMaintaining) this.#scheduleMaintenance();
+    if (!this.#isMaintaining) this.#scheduleMaintenance(MAINTENANCE_MS);
     this.pump.expectFrame();
     return task;
   }
@@ -308,9 +310,9 @@ export class Caller implements Source {
     else this.pump.remove(this);
   }
 
-  #scheduleMaintenance(): void {
+  #scheduleMaintenance(ms: number): void {
     this.#isMaintaining = true;
-    this.pump.timers.start(MAINTENANCE_MS, () => this.#maintain());
+    this.pump.timers.start(ms, () => this.#maintain());
   }
 
   /** Runs every so often while there are calls: gives back memory, and looks for calls that nothing will start. */
@@ -322,7 +324,7 @@ export class Caller implements Source {
     const isFlowing = succeeded !== this.#lastSucceeded;
     this.#lastSucceeded = succeeded;
     this.host.maintain?.(isFlowing);
-    if (isFlowing || this.pending > 0) this.#scheduleMaintenance();
+    if (isFlowing || this.pending > 0) this.#scheduleMaintenance(isFlowing ? RELAXED_MAINTENANCE_MS : MAINTENANCE_MS);
     if (isFlowing) return;
     if (this.pending === 0) {
       this.calls.shrink();

@@ -82,6 +82,10 @@ export class Runner implements Source, WorkSource, RunEvents {
     this.#backoff = new ClaimBackoff(scheduler, settings.threads);
   }
 
+  get hasCallsInFlight(): boolean {
+    return this.slotsUsed > 0;
+  }
+
   /** The modules that claimed calls are waiting for. */
   get loadingModules(): string[] {
     return this.#held.flatMap((run) => run.loadingModule ?? []);

@@ -31,6 +31,8 @@ export interface Source {
 
 /** What a pool thread does besides receiving. */
 export interface WorkSource {
+  /** Whether a call awaits something, and so may end in a microtask. */
+  readonly hasCallsInFlight: boolean;
   /** Runs queued calls, from the event loop or from under a blocking wait, and says whether it ran any. */
   work(blocked: boolean): boolean;
   /** This thread has no more reason to spin. Returns the length of a nap to take, or 0 to sleep until it is unparked. */
@@ -266,8 +268,14 @@ export class Pump {
 
   readonly #onUnparked = (): void => {
     this.#listening = false;
-    if (!this.#active) this.#spinner.noteSleepUntil(now());
-    this.serve();
+    if (this.#active || this.#spinner.noteSleepUntil(now())) return this.serve();
+    // After a long sleep there is most likely one thing to do and then nothing, so it goes straight back to sleep.
+    this.#active = true;
+    this.table.cancelPark(this.threadIndex);
+    this.#sliceEnd = now() + SLICE_MS;
+    this.#poll();
+    if (this.workSource?.hasCallsInFlight) this.#carryOn();
+    else this.#sleep();
   };
 
   /** Like `wake`, for a caller that the event loop has just called: it saves a turn. */

@@ -205,7 +205,7 @@ export class Supervisor {
   #noteEnd(handle: ThreadHandle): void {
     const isCrash = !handle.isTearingDown && handle.terminationReason === undefined;
     if (isCrash) this.crashes++;
-    if (isCrash && handle.wasReady && !this.#ended.hasSubscribers) this.#printIfUnheard(handle);
+    if (handle.wasReady && (isCrash ? !this.#ended.hasSubscribers : handle.isTearingDown)) this.#printIfUnheard(handle);
     if (isCrash && !handle.wasReady) this.#noteFailure(() => handle.explainEnd());
     if (handle.wasReady) this.teardownFailure ??= handle.hookFailure;
     this.#shortLives = isCrash && now() - handle.startedAt < SHORT_LIFE_MS ? this.#shortLives + 1 : 0;

@@ -11,6 +11,7 @@ import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
 import type { SchedulerState } from '../transport/scheduler-state.js';
 import { threadIndexOf } from '../transport/thread-table.js';
+import type { Timer } from '../transport/timers.js';
 import type { Decoder } from '../wire/index.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import { readThrown } from '../wire/thrown-value.js';
@@ -31,6 +32,8 @@ export const Stage = {
 } as const;
 
 const OUT_OF_MEMORY = 'ERR_WORKER_OUT_OF_MEMORY';
+/** How long a thread's exit hooks may take. */
+const EXIT_HOOKS_MS = 3000;
 
 /** The owner's record of one pool thread. */
 export class ThreadHandle {
@@ -53,6 +56,7 @@ export class ThreadHandle {
   hookFailure: { error: unknown } | undefined;
   readonly #sinks: OutputSinks;
   #end: ThreadEnd = {};
+  #exitTimer: Timer | undefined;
 
   constructor(
     { settings, launcher, threadOptions }: PoolConfig,
@@ -69,6 +73,7 @@ export class ThreadHandle {
       const init = { table: table.buffer, identity, poolIndex, scheduler: scheduler.buffer, settings };
       ({ link: this.link, thread: this.thread } = launcher.launch(init, ({ exitCode, error }) => {
         this.#end = { exitCode, error: this.#end.error ?? error };
+        getPump().timers.cancel(this.#exitTimer);
         onEnd(this);
       }));
     } catch (error) {
@@ -94,6 +99,14 @@ export class ThreadHandle {
     else if (type === Frame.HookFailed) this.hookFailure = { error: readThrown(input) };
     else if (type === Frame.Uncaught) this.#end.error = readThrown(input) ?? new Error('undefined or null was thrown');
     else if (type === Frame.Exiting) this.#end.exitCode = id;
+    if (type === Frame.TornDown || type === Frame.Exiting) this.#limitExit(type === Frame.TornDown ? id : 0);
+  }
+
+  /** An exit hook or a left-over timer can hold the thread in an endless loop, where it cannot time itself. */
+  #limitExit(drainMs: number): void {
+    const { timers } = getPump();
+    timers.cancel(this.#exitTimer);
+    this.#exitTimer = timers.start(drainMs + EXIT_HOOKS_MS, () => this.thread.terminate());
   }
 
   /** The error for a call that this thread's end has cost. */

@@ -9,6 +9,7 @@ import {
   onInit,
   redirectOutput,
 } from '../platform/index.js';
+import { LONGEST_DRAIN_MS } from '../platform/limits.js';
 import { registerWaitHandles } from '../sync/index.js';
 import { trackFaults } from '../task/unobserved.js';
 import type { Link } from '../transport/link.js';
@@ -192,7 +193,9 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     } catch (error) {
       this.owner.sendThrown(Frame.HookFailed, 0, error);
     }
-    exitThread(this.settings.grace);
+    const drainMs = Math.min(Math.ceil(this.settings.grace), LONGEST_DRAIN_MS);
+    this.owner.sendEmpty(Frame.TornDown, drainMs);
+    exitThread(drainMs);
   }
 
   /** This thread's own calls stay first, then those of the newest caller. */

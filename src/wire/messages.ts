@@ -101,6 +101,8 @@ export const Frame = {
   Uncaught: 141,
   /** From its exit hook. The id is the exit code. */
   Exiting: 142,
+  /** `teardown` has ended, and the thread is finishing its I/O. The id is the milliseconds that this may take. */
+  TornDown: 158,
   /** Value: the error of a task on the thread that nothing observed. */
   Unobserved: 159,
 

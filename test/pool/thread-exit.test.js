@@ -66,6 +66,25 @@ test('I/O that never stops is given only the grace', { timeout }, async (t) => {
   assert.equal(pool.stats().crashes, 0);
 });
 
+test('a thread that is stuck as it ends does not hold up the close', { timeout }, async (t) => {
+  const closeAfter = async (name) => {
+    const { pool, mod } = poolFor(t, io, { threads: 1, grace: 50 });
+    await mod[name]();
+    await pool.close();
+    return pool.stats().threads;
+  };
+  assert.deepEqual(await Promise.all(['spinAtExit', 'spinWhileDraining'].map(closeAfter)), [0, 0]);
+});
+
+test('a write that fails while its thread is ending is printed', async () => {
+  const { code, stderr } = await runScript(`import { ThreadPool } from 'offthread';
+    const pool = new ThreadPool();
+    await pool.bind(${JSON.stringify(io)}).failWhileDraining();
+    await pool.close();`);
+  assert.equal(code, 0);
+  assert.match(stderr, /uncaught error.*\n.*EISDIR/);
+});
+
 describe('a program that never closes its pool', { concurrency: 2 }, () => {
   const run = async (body) => {
     const prelude = `import { ThreadPool } from 'offthread';

@@ -3,6 +3,7 @@
 // Where a call has left nothing that runs for ever, the event loop simply runs dry and Node ends the thread. An
 // interval or a listening socket would keep the loop turning, and Node cannot be told to disregard them. So then the
 // thread ends once no request is in flight and its I/O has been quiet for a moment.
+import { LONGEST_DRAIN_MS } from '../limits.js';
 import { builtin } from './builtin.js';
 import { now } from './event-loop.js';
 import { releaseKeepAlive } from './keep-alive.js';
@@ -13,8 +14,6 @@ const POLL_MS = 4;
 const QUIET_MS = 25;
 /** An open connection or a child process may be idle or may be about to answer. Only time tells which. */
 const PEER_QUIET_MS = 250;
-/** Work that never stops must not hold the thread for good where `grace` is `Infinity`. */
-export const LONGEST_DRAIN_MS = 30_000;
 
 /** The members that tell sockets and child processes from Node's other handles. */
 interface Handle {

@@ -1,6 +1,7 @@
 // How a thread ends: when its owner asks, and when its owner exits without having closed the pool.
+import { LONGEST_DRAIN_MS } from '../limits.js';
 import type { ThreadEnd } from '../types.js';
-import { drain, LONGEST_DRAIN_MS } from './drain.js';
+import { drain } from './drain.js';
 import { now } from './event-loop.js';
 
 // Taken before any call runs, as test code often replaces them.

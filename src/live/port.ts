@@ -7,6 +7,8 @@ import { Encoder, type Decoder } from '../wire/index.js';
 export interface LiveHost {
   /** The link to the other side, once a thread has the call. */
   readonly link: Link | undefined;
+  /** Whether the other side will be in another process, for a host that may have no link yet. */
+  readonly isProcess?: boolean;
   sendLive(encoder: Encoder): void;
   /** Handles the messages that have arrived. */
   poll(): void;
@@ -97,6 +99,7 @@ export class LivePort<Owner extends PortOwner = LiveCall> {
     if (!this.call.isOpen) return 0;
     const encoder = Encoder.take();
     try {
+      encoder.toProcess = (this.call.host.isProcess ?? this.call.host.link?.isProcess) === true;
       encoder.uint(this.#index);
       encoder.uint(code);
       if (root === undefined) encoder.thrown(value);

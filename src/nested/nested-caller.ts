@@ -40,7 +40,7 @@ export class NestedCaller implements CallerHost {
     thread.serve(threadEnd);
     this.caller.addLink(openLink(callerEnd));
     thread.runner.helper = this.#helper = new JoinHelper(thread);
-    if (!hasSharedMemory) return;
+    if (thread.owner.carriesCalls) return;
     thread.owner.listen(Channel.Nested, (type, id, input, items) => this.#onFrame(type, id, input, items));
     if (receivesWhileBlocked) while (this.#links < thread.scheduler.threads) this.#offerLink();
     thread.owner.sendEmpty(Frame.Join);

@@ -57,6 +57,8 @@ export interface NativeThread {
 export interface ThreadEnd {
   exitCode?: number;
   error?: unknown;
+  /** For a process that a signal ended: an error that names it. */
+  killedBy?: Error;
 }
 
 /** Runs a function in the async context that was current when the scope was captured. */

@@ -29,6 +29,8 @@ export class InFlightWindow {
   /** Once the thread has returned a call it returns all that go ahead, until it is sent one as an idle thread. */
   #isHalted = false;
   #hasReportedAll = false;
+  /** A quick call that reports its start all the same. An idle process can be killed, and has then started nothing. */
+  #reporter: Call | undefined;
 
   constructor(link: MessageLink, caller: Caller, isEager: boolean) {
     this.link = link;
@@ -38,7 +40,8 @@ export class InFlightWindow {
   }
 
   get presumedStarted(): Call | undefined {
-    return this.#isQuiet && !this.#hasReportedAll ? this.inLine[0] : undefined;
+    const first = this.inLine[0];
+    return this.#isQuiet && !this.#hasReportedAll && first !== this.#reporter ? first : undefined;
   }
 
   /** Whether `call` may be sent now, to wait behind the calls that the thread has. */
@@ -55,7 +58,9 @@ export class InFlightWindow {
     if (!isAhead) this.#isQuiet = this.#isQuick(call);
     this.#isHalted &&= isAhead;
     this.#isFilling = true;
-    this.#write(call, isAhead ? CallFlag.Quick | CallFlag.Ahead : this.#isQuiet ? CallFlag.Quick : 0);
+    if (isAhead) return this.#write(call, CallFlag.Quick | CallFlag.Ahead);
+    if (this.link.isProcess) this.#reporter = call;
+    this.#write(call, this.#isQuiet && call !== this.#reporter ? CallFlag.Quick : 0);
   }
 
   addBeside(call: Call, flags: number): void {

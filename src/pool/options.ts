@@ -63,14 +63,14 @@ export interface PoolConfig {
   readonly isExclusive?: boolean;
 }
 
-const MOST_THREADS = 512;
+export const MOST_THREADS = 512;
 const DEEPEST_POOL = 4;
 const LIMITS = ['maxOldGenerationSizeMb', 'maxYoungGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'];
-const KNOWN =
+export const POOL_OPTIONS =
   'threads minThreads idleTimeout concurrency maxQueue grace setup setupArgs env execArgv argv stdout stderr resourceLimits recycleAfter worker';
 
-export function configurePool(options: ThreadPoolOptions): PoolConfig {
-  checkOptions('ThreadPool', options, KNOWN.split(' '));
+export function configurePool(options: ThreadPoolOptions, isProcess = false): PoolConfig {
+  checkOptions('ThreadPool', options, POOL_OPTIONS.split(' '));
   const cores = usableCores();
   const { minThreads = 0, idleTimeout = 30_000, concurrency = 1, maxQueue = 1_000_000, grace = 1000 } = options;
   checkInteger('minThreads', minThreads, 0, MOST_THREADS);
@@ -117,7 +117,8 @@ export function configurePool(options: ThreadPoolOptions): PoolConfig {
       grace: checkDuration('grace', grace),
       idleTimeout: checkDuration('idleTimeout', idleTimeout),
       setup: setup === undefined ? undefined : checkSetup(setup),
-      setupArgs: setupArgs === undefined ? undefined : encodeSetupArgs(setupArgs),
+      setupArgs: setupArgs === undefined ? undefined : encodeSetupArgs(setupArgs, isProcess),
+      isProcess,
       recycleCalls: checkInteger('recycleAfter.calls', calls, 1),
       recycleHeapMb: checkNumber('recycleAfter.heapMb', heapMb, 1),
     },
@@ -141,10 +142,11 @@ function checkSetup(setup: ModuleImport<unknown> | string | URL): string {
   }
 }
 
-function encodeSetupArgs(args: readonly unknown[]): ThreadSettings['setupArgs'] {
+function encodeSetupArgs(args: readonly unknown[], toProcess: boolean): ThreadSettings['setupArgs'] {
   if (!Array.isArray(args)) throw new TypeError(`setupArgs must be an array, but is ${show(args)}.`);
   const encoder = Encoder.take();
   try {
+    encoder.toProcess = toProcess;
     encoder.value(args, 'setupArgs');
     if (encoder.moves) throw new TypeError('setupArgs go to every thread, so none can be moved with transfer().');
     return { bytes: encoder.bytes.slice(0, encoder.length), items: encoder.items };

@@ -17,6 +17,7 @@ import { Stage } from './thread-handle.js';
 
 const BORROWED =
   '. A callback made that call, and as no other thread was free it ran on the one that awaited the callback';
+const NO_BLOCKING = "A ProcessPool's task needs this thread's event loop. Await it, or block on a ThreadPool's task.";
 
 let flushesAtExit = false;
 
@@ -144,6 +145,7 @@ export class PoolOwner implements CallerHost {
   }
 
   deadlockReason(call: Call): string | undefined {
+    if (this.caller.settings.isProcess) throw new NotSupportedError(NO_BLOCKING);
     const reason = whyNoThreadIsFree(call, this.caller, this.supervisor);
     // A timeout ends the wait, and a running call may call back and resume the pool.
     const isPausedForGood = this.capacity === 0 && call.extras?.timer === undefined && call.isQueued;

@@ -71,8 +71,8 @@ export class ThreadHandle {
     scheduler.admit((this.threadIndex = threadIndexOf(identity)));
     try {
       const init = { table: table.buffer, identity, poolIndex, scheduler: scheduler.buffer, settings };
-      ({ link: this.link, thread: this.thread } = launcher.launch(init, ({ exitCode, error }) => {
-        this.#end = { exitCode, error: this.#end.error ?? error };
+      ({ link: this.link, thread: this.thread } = launcher.launch(init, (end) => {
+        this.#end = { ...end, error: this.#end.error ?? end.error };
         getPump().timers.cancel(this.#exitTimer);
         onEnd(this);
       }));
@@ -116,10 +116,11 @@ export class ThreadHandle {
       const cause = error instanceof ModuleLoadError ? error.cause : error;
       return new ModuleLoadError(`The pool's setup failed: ${messageOf(error)}`, { cause });
     }
+    const noun = this.link.isProcess ? 'process' : 'thread';
     if (this.terminationReason)
-      return new ThreadCrashedError(`The call's thread was terminated, because ${this.terminationReason}.`);
-    const cause = this.#end.error ?? this.#guessError();
-    const thread = this.wasReady ? "The call's thread" : 'A starting thread';
+      return new ThreadCrashedError(`The call's ${noun} was terminated, because ${this.terminationReason}.`);
+    const cause = this.#end.error ?? this.#end.killedBy ?? this.#guessError();
+    const thread = this.wasReady ? `The call's ${noun}` : `A starting ${noun}`;
     if ((cause as { code?: unknown }).code === OUT_OF_MEMORY) {
       return new ThreadCrashedError(`${thread} ran out of memory. Hold less at once, or raise resourceLimits.`, {
         cause,

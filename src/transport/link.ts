@@ -41,6 +41,8 @@ export abstract class Link {
   peer: number;
   /** Whether calls are pushed over it, as they are over a `MessageLink`, and not claimed from shared memory. */
   readonly carriesCalls: boolean = false;
+  /** Whether the other end is in another process. */
+  readonly isProcess: boolean = false;
   /** Whether some frames have arrived only in part, and need this thread's event loop for the rest. */
   isBehind = false;
   /** Called by `close`. */
@@ -75,6 +77,7 @@ export abstract class Link {
     const encoder = Encoder.take();
     try {
       encoder.moveLarge = this.movesLarge;
+      encoder.toProcess = this.isProcess;
       encoder.isSentOnce = true;
       encoder.value(value, root);
       encoder.commit();
@@ -86,6 +89,7 @@ export abstract class Link {
 
   sendThrown(type: FrameType, id: number, error: unknown): void {
     const encoder = Encoder.take();
+    encoder.toProcess = this.isProcess;
     encoder.thrown(error);
     encoder.commit();
     this.send(type, id, encoder);

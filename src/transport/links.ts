@@ -25,6 +25,7 @@ export function createThreadLink(threadIndex: number): [LinkEnd, LinkEnd] {
 
 /** The kind of link that this runtime allows. */
 export function openLink(end: LinkEnd): Link {
+  if (end.opened) return end.opened as Link;
   if (end.peer === getPump().threadIndex) return new LoopLink(end, end.port as Port);
   if (!hasSharedMemory) return new MessageLink(end);
   return receivesWhileBlocked ? new RingLink(end) : new PieceLink(end);

@@ -28,6 +28,8 @@ export class MessageLink extends Link {
   override readonly carriesCalls = true;
   /** The frames that have yet to be posted. */
   words = new Int32Array(KEPT_WORDS);
+  /** Whether a short message goes as a string. */
+  protected postsText = true;
   #used = 0;
   /** A function that closes its worker goes on running, but its result must not follow the news of the thread's end. */
   #hasExited = false;
@@ -42,9 +44,9 @@ export class MessageLink extends Link {
   #slabUsed = 0;
   #bytes = new Uint8Array(this.words.buffer);
 
-  constructor(end: LinkEnd) {
+  constructor(end: Pick<LinkEnd, 'peer' | 'port'>, port: Port = openPort(end.port, getPump().serve)) {
     super(end.peer);
-    this.#port = openPort(end.port, getPump().serve);
+    this.#port = port;
   }
 
   /** Adds a frame to the next message, and returns where in `words` its bytes go. */
@@ -67,7 +69,7 @@ export class MessageLink extends Link {
     const used = this.#used;
     if (used === 0) return;
     this.#used = 0;
-    if (used <= LONGEST_TEXT_WORDS && items === undefined)
+    if (used <= LONGEST_TEXT_WORDS && items === undefined && this.postsText)
       return this.#port.post(readText(this.#bytes, 0, used * 4, true));
     const { buffer } = this.words;
     const frames = used > KEPT_WORDS && used === this.words.length ? buffer : buffer.slice(0, used * 4);

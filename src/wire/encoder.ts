@@ -23,7 +23,7 @@ export class Encoder extends Writer {
 
   release(): void {
     this.length = 0;
-    this.portable = this.moveLarge = this.leavesGaps = this.isSentOnce = false;
+    this.portable = this.toProcess = this.moveLarge = this.leavesGaps = this.isSentOnce = false;
     this.gaps = this.items = this.transfers = this.moves = undefined;
     if (this.capacity > KEPT_BYTES) this.shrink(INITIAL_BYTES);
     if (free.length < KEPT_ENCODERS) free.push(this);

@@ -12,7 +12,7 @@ export const Channel = {
 
 /** What a link carries: a type, an id, and a value or a list of items. A type divided by 32 is its channel. */
 export const Frame = {
-  // Channel.Link: these never leave the link. 0 and 1 are the ring's own.
+  // Channel.Link: these never leave the link. 0 and 1 are the ring's own, and 4 to 6 are in process/protocol.ts.
   /** The next frame has items, which come by port. */
   Items: 2,
   /** The start of the next frame's bytes. The reader wakes the writer once it has made room. */
@@ -172,6 +172,8 @@ export interface ThreadSettings {
   readonly depth: number;
   /** Present if the thread is an actor system's. */
   readonly actors?: object;
+  /** Whether the pool's threads are child processes. */
+  readonly isProcess?: boolean;
 }
 
 /** One side of a link, in a form that can be posted to the thread that will use it. */
@@ -183,6 +185,8 @@ export interface LinkEnd {
   readonly peer: number;
   /** False if that is a page's main thread. */
   readonly canPeerBlock: boolean;
+  /** In a child process, which opens its link itself: that link, in place of all the above. */
+  readonly opened?: object;
 }
 
 /** The first message that a thread gets. */

@@ -32,6 +32,10 @@ export function notPortable(what: string): Refusal {
   return new Refusal(`is ${what}, which cannot cross machines. Send plain data in its place.`, NotSupportedError);
 }
 
+export function notToProcess(what: string): Refusal {
+  return new Refusal(`is ${what}, which cannot cross processes. Send plain data in its place.`, NotSupportedError);
+}
+
 export function tooLarge(limit: string): Refusal {
   return new Refusal(`is past the limit of ${limit}. Send it in parts.`);
 }

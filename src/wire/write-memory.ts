@@ -1,7 +1,8 @@
 // ArrayBuffers, views on them, and the side list of what bytes cannot carry.
 import { copyBytes, isBigEndian, isBuffer, isPinned } from '../platform/bytes.js';
 import { BIG_ENDIAN, FIRST_WIDE_VIEW, MAX_BYTES, VIEWS } from './format.js';
-import { notPortable, tooLarge } from './refusal.js';
+import { notPortable, notToProcess, tooLarge } from './refusal.js';
+import type { Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
 import { isSlice, marks, tagOf } from './transfer.js';
 import type { Writer } from './writer.js';
@@ -21,6 +22,7 @@ export function takeMove(writer: Writer, thing: object): boolean {
 
 export function writeItem(writer: Writer, item: unknown, what: string, isMoved = false): void {
   if (writer.portable) throw notPortable(what);
+  if (writer.toProcess && !isPlainConstant(item)) throw notToProcess(what);
   let index = isMoved ? writer.moves!.get(item as object)! : -1;
   if (index < 0) index = (writer.items ??= []).push(item) - 1;
   if (isMoved) writer.moves!.set(item as object, index);
@@ -28,12 +30,17 @@ export function writeItem(writer: Writer, item: unknown, what: string, isMoved =
   writer.uint(index);
 }
 
+function isPlainConstant(item: unknown): boolean {
+  const { constantId, items = [] } = item as Snapshot;
+  return constantId !== undefined && items.every(isPlainConstant);
+}
+
 export function writeMemory(writer: Writer, memory: ArrayBuffer): void {
   // Each throws a TypeError: the first for an imitation, the second if it is detached.
   Reflect.get(ArrayBuffer.prototype, 'byteLength', memory);
   const bytes = new Uint8Array(memory);
   const isWorthPosting = bytes.length > COPY_UP_TO || (writer.moveLarge && bytes.length >= LARGE);
-  if (takeMove(writer, memory) && isWorthPosting) return writeItem(writer, memory, '', true);
+  if (takeMove(writer, memory) && isWorthPosting && !writer.toProcess) return writeItem(writer, memory, '', true);
   if (!memory.resizable) return writeBytes(writer, bytes, writer.open.length === 0);
   writer.byte(Tag.Resizable);
   writer.number(memory.maxByteLength);

@@ -1,7 +1,7 @@
 // Every object that is not a plain record or array.
 import { LIVE, PACK, type Properties } from './format.js';
 import { holderOf, kindOf, type Kind } from './kinds.js';
-import { cannotCross, madeUp, notPortable, Refusal } from './refusal.js';
+import { cannotCross, madeUp, notPortable, notToProcess, Refusal } from './refusal.js';
 import { codecHooks, registry } from './registry.js';
 import { CONSTANT, type Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
@@ -72,6 +72,7 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     if (!Array.isArray(packed)) throw madeUp();
     const [typeName, state] = packed as [string, unknown];
     if (writer.portable) throw notPortable(`an offthread ${typeName}`);
+    if (writer.toProcess) throw notToProcess(`an offthread ${typeName}`);
     writer.byte(Tag.Packed);
     writer.string(typeName);
     standIn = state;
@@ -114,7 +115,7 @@ export function writeConstant(writer: Writer, snapshot: Snapshot): void {
   writer.string(CONSTANT);
   // The reader gives an id to the snapshot too.
   writer.ids.add({});
-  writeItem(writer, snapshot, '');
+  writeItem(writer, snapshot, 'a constant that holds shared memory or a host object');
 }
 
 /** Whether a copy of its properties is a fair copy of an instance. */
@@ -142,6 +143,7 @@ function writeHost(writer: Writer, value: object, { type, name }: Kind): void {
         ? `Send plain data.${CODEC_HINT}`
         : undefined;
   if (name !== 'MessagePort') throw cannotCross(what, remedy);
+  if (writer.toProcess) throw notToProcess(what);
   throw writer.portable ? notPortable(what) : new Refusal('is a MessagePort, which can only move. Use transfer(port).');
 }
 

@@ -19,6 +19,8 @@ let stamps = 0;
 export class Writer extends Output {
   /** Refuse what cannot leave this machine. */
   portable = false;
+  /** Refuse what cannot leave this process, and put nothing in `items` but constants. */
+  toProcess = false;
   /** Copy large binaries into `items` rather than into the bytes. */
   moveLarge = false;
   /** What only a port can carry. The bytes refer to it by index. */

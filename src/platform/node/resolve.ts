@@ -9,11 +9,11 @@ export function ownUrl(): string | undefined {
 }
 
 /** Tells the threads started from now on where the program is, so that they find its packages. */
-export function shareProgramPath(): void {
-  builtin('node:worker_threads').setEnvironmentData(PROGRAM, programPath());
+export function shareProgramPath(path = programPath()): void {
+  builtin('node:worker_threads').setEnvironmentData(PROGRAM, path);
 }
 
-function programPath(): string {
+export function programPath(): string {
   const inherited = builtin('node:worker_threads').getEnvironmentData(PROGRAM) as string | undefined;
   try {
     // A command on the PATH is a link into its package.

@@ -1,9 +1,8 @@
 // The scripts that a caller runs. Each can be run again after a lost reply.
 import type { Connection } from './connection.js';
+import { INBOX_MS } from './format.js';
 import { Script, type Argument } from './script.js';
 
-/** A caller renews its inbox while it has calls, so this is how long one outlives a caller that died. */
-const INBOX_MS = 120_000;
 /** `lookUp` answers for fewer calls rather than return much more than this. */
 const LOOKUP_BYTES = 4_000_000;
 

@@ -8,6 +8,8 @@ import { checkSize, sizeOf } from './payload.js';
 /** The most signals, refs or progress callbacks in one call, counted separately. */
 export const MAX_LIVE_ARGUMENTS = 1024;
 export const MAX_NAME_LENGTH = 1024;
+/** A caller renews its inbox while it has calls, so this is how long one outlives a caller that died. */
+export const INBOX_MS = 120_000;
 
 /** Where an outcome goes. */
 export interface ReturnAddress {

@@ -103,6 +103,10 @@ export class QueueClient implements CallTracker, InboxReader, Watched {
     const call = this.calls.get(id);
     if (call && kind === 'outcome') this.#end(call, 'outcome', record);
     else if (call && kind === 'news') this.#listener('update', id, record);
+    else if (call && kind === 'stored') {
+      this.#toLookUp.add(call);
+      this.#wake();
+    }
   }
 
   onTick(): void {

@@ -1,10 +1,15 @@
 // The scripts that a server runs. Each can be run again after a lost reply, and works on a Redis that is full.
 import type { Connection } from './connection.js';
-import type { ReturnAddress } from './format.js';
+import { INBOX_MS, type ReturnAddress } from './format.js';
 import { Script, type Argument } from './script.js';
 
 /** `exchange` takes fewer jobs rather than return much more than this. */
 const TAKE_BYTES = 4_000_000;
+/**
+ * A larger outcome is only announced in the inbox, if it is kept as long as an inbox would be. Redis then holds one
+ * copy, and the caller fetches a few megabytes at a time, where a read of the inbox is bounded by count alone.
+ */
+const LARGE_OUTCOME_BYTES = 262_144;
 
 /** A job that this server has locked. The texts are as stored, and not to be trusted. */
 export interface TakenJob {
@@ -78,7 +83,9 @@ const RELEASE = `for i = 9, #ARGV, 7 do
   local job = base .. id
   if kind == 'finish' then
     if duration ~= '0' then call('SET', base .. 'offthread:outcome:' .. id, outcome, 'NX', 'PX', duration) end
-    if inbox ~= '' then redis.pcall('XADD', base .. 'offthread:inbox:' .. inbox, 'NOMKSTREAM', '*', 'id', id, 'outcome', outcome) end
+    local field = 'outcome'
+    if #outcome > ${LARGE_OUTCOME_BYTES} and tonumber(duration) >= ${INBOX_MS} then field, outcome = 'stored', '' end
+    if inbox ~= '' then redis.pcall('XADD', base .. 'offthread:inbox:' .. inbox, 'NOMKSTREAM', '*', 'id', id, field, outcome) end
   end
   local lock = job .. ':lock'
   if (call('GET', lock) or owner) == owner then

@@ -4,11 +4,9 @@ import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { progress } from 'offthread';
 import { command } from '../../scripts/lib/redis-topologies.js';
-import { eventually, needsRedis, sharedRedis, stage, Trail } from './support.js';
+import { documentedAcl, eventually, needsRedis, sharedRedis, stage, Trail } from './support.js';
 
-const page = readFileSync(new URL('../../docs/remote-redis.md', import.meta.url), 'utf8');
-/** The rules after `ACL SETUSER offthread on >PASSWORD`, for the queue `math`. */
-const documented = /^ACL SETUSER [^`]+/m.exec(page)[0].trim().split(/\s+/).slice(5);
+const documented = documentedAcl();
 
 describe('with an ACL', needsRedis, () => {
   const redis = sharedRedis();

@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Cluster } from 'ioredis';
 import { command, RedisCluster } from '../../scripts/lib/redis-topologies.js';
 import { underLoad } from './installs.js';
-import { cli, fixture, needsRedis, node, stage, Trail, upTo } from './support.js';
+import { cli, documentedAcl, fixture, needsRedis, node, stage, Trail, upTo } from './support.js';
 
 describe('on a cluster', needsRedis, () => {
   const cluster = new RedisCluster();
@@ -19,6 +19,7 @@ describe('on a cluster', needsRedis, () => {
     for (const connection of [cluster.url, owner.url, other.url, client]) {
       assert.equal(await queue.caller({ connection, prefix }).work.add(1, 2), 3);
     }
+    assert.equal(queue.caller({ connection: client, prefix }).work.add(3, 4).resultSync(), 7);
     const child = queue.script(
       `console.log(await work.add(1, 2));
       const idleAt = Date.now();
@@ -42,9 +43,14 @@ describe('on a cluster', needsRedis, () => {
     assert.doesNotMatch(child.output, /Serving/);
   });
 
-  test('a slot that migrates under load loses no call and no outcome', async (t) => {
+  test('a slot that migrates under load loses no call and no outcome, with the least ACL', async (t) => {
     const prefix = '{moving}';
-    const load = await underLoad(t, { connection: (await cluster.locate(prefix)).owner.url, prefix });
+    const rules = documentedAcl().map((rule) => rule.replace('bull:math', `${prefix}:*`));
+    for (const each of cluster.nodes) {
+      await command(each, 'ACL', 'SETUSER', 'least', 'on', '>hunter2', ...rules, '+cluster|slots', '+asking');
+    }
+    const connection = (await cluster.locate(prefix)).owner.url.replace('//', '//least:hunter2@');
+    const load = await underLoad(t, { connection, prefix });
     for (const _ of upTo(3)) {
       await cluster.migrate(prefix, { keysPerStep: 4, onStep: () => sleep(10) });
       await load.goesOn();
@@ -56,7 +62,11 @@ describe('on a cluster', needsRedis, () => {
     const [queue, trail, prefix] = [stage(t, cluster), new Trail(t), '{halfway}'];
     await queue.server({ prefix });
     const { work } = queue.caller({ prefix });
-    const [running, canceled, waiting] = [work.hold(trail.path, 'once'), work.note(trail.path, 'ran'), work.add(1, 2)];
+    const [running, canceled, waiting] = [
+      work.hold(trail.path, 'once'),
+      work.note.with({ delay: 600_000 })(trail.path, 'ran'),
+      work.add(1, 2),
+    ];
     await Promise.all([trail.reached('start'), waiting.accepted]);
     const onStep = async () => {
       canceled.cancel();

@@ -50,6 +50,16 @@ describe('when Redis is full', needsRedis, () => {
   });
 });
 
+test('a large outcome is in Redis once, and reaches its caller whether it is kept or not', needsRedis, async (t) => {
+  const queue = stage(t, await ownRedis(t));
+  const [{ work }, client] = [queue.caller(), queue.client()];
+  await queue.server();
+  assert.equal((await work.bytes(1_000_000)).length, 1_000_000);
+  const [inbox] = await client.keys('*:inbox:*');
+  assert.deepEqual((await client.xrevrange(inbox, '+', '-', 'COUNT', 1))[0][1].slice(2), ['stored', '']);
+  assert.equal((await work.bytes.with({ keepResults: 0 })(1_000_000)).length, 1_000_000);
+});
+
 test('large calls are sent one at a time, and the rest can still be taken back', needsRedis, async (t) => {
   const redis = await ownRedis(t);
   const [queue, proxy] = [stage(t, redis), await started(t, new TcpProxy(), redis)];

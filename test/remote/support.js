@@ -19,6 +19,12 @@ export const needsRedis = {
 
 export const upTo = (count) => Array.from({ length: count }, (_, index) => index);
 
+const ACL_PAGE = new URL('../../docs/remote-redis.md', import.meta.url);
+
+/** The rules that the docs give after `ACL SETUSER offthread on >PASSWORD`, for the queue `math`. */
+export const documentedAcl = () =>
+  /^ACL SETUSER [^`]+/m.exec(readFileSync(ACL_PAGE, 'utf8'))[0].trim().split(/\s+/).slice(5);
+
 export const fixture = (name) => fileURLToPath(new URL(`./fixtures/${name}`, import.meta.url));
 export const cli = fileURLToPath(new URL('../../dist/cli.js', import.meta.url));
 

@@ -48,6 +48,7 @@ for (const [name, peers] of Object.entries(PEERS)) {
         const [seen, controller] = [await Promise.all(left), new AbortController()];
         seen.push(await work.failUntil.with({ attempts: 2, backoff: 20 })(${JSON.stringify(failing.path)}, 2));
         await work.reportOnce(offthread.progress((n) => seen.push(n)));
+        seen.push((await work.bytes(300_000)).length);
         await work.overdraw().catch(({ code }) => seen.push(code));
         const task = work.poll(${JSON.stringify(polling.path)}, controller.signal, { onAbort: 'return' });
         while (task.status !== 'running') await task.wait({ timeout: 5 });
@@ -57,7 +58,7 @@ for (const [name, peers] of Object.entries(PEERS)) {
       const ids = (await caller.printed(/ids (.*)\n/))[1].split(',');
       await queue.server();
       assert.equal(await caller.ended, 0, caller.output);
-      assert.match(caller.output, /\n3 7 2 1 E_FUNDS enough\n$/);
+      assert.match(caller.output, /\n3 7 2 1 300000 E_FUNDS enough\n$/);
       assert.equal(await queue.caller().remote.attach(ids[1]), 7);
     });
 

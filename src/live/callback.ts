@@ -44,6 +44,7 @@ class WatchedPromise extends Promise<unknown> {
 
 /** A plain function: the thread blocks while the original runs on the caller's thread. */
 export const callbackKind: LiveKind<Callback, boolean> = {
+  name: 'callback',
   shallow: true,
   matches: (value) => typeof value === 'function',
 

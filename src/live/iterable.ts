@@ -11,6 +11,7 @@ import { Delivery, StreamSender } from './stream-sender.js';
 
 /** An async iterable or a Node stream, pulled on demand. */
 export const iterableKind: LiveKind<AsyncIterable<unknown>> = {
+  name: 'iterable',
   shallow: true,
   matches: (value) => isStreamed(value) && (isTask(value) ? mayStream(value) : !isThenable(value)),
 

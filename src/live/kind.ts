@@ -1,11 +1,7 @@
 import type { LivePort } from './port.js';
 
-/** Marks `post`, `progress`, `observer` and `ref` values with the name of their kind. */
+/** On a value from `post`, `progress`, `ref` or `observer`: its kind. So a bundle has only the kinds that it makes. */
 export const LIVE = /* @__PURE__ */ Symbol.for('offthread.live');
-
-export function brandOf(value: object): unknown {
-  return (value as { [LIVE]?: unknown })[LIVE];
-}
 
 /** One side of a live argument. No method may throw, except `finish`. */
 export interface LiveEnd {
@@ -27,9 +23,12 @@ export interface LiveEnd {
 
 /** A kind of argument that stays connected to its caller instead of being copied. */
 export interface LiveKind<T extends object = object, State = unknown> {
+  /** Names it to the thread. */
+  readonly name: string;
   /** Whether it is live only as an argument or a property of one. Deeper, it is more likely an accident. */
   readonly shallow?: boolean;
-  matches(value: object): boolean;
+  /** For a kind whose values are not marked with `LIVE`. */
+  matches?(value: object): boolean;
   /** On the caller. `state` is copied to the thread with the call. `args` are the call's arguments. */
   openOnCaller(value: T, port: LivePort, args: readonly unknown[]): { state?: State; end: LiveEnd };
   /** On the thread. `value` is what the function gets. */

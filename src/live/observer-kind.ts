@@ -8,9 +8,9 @@ import type { Timer } from '../transport/timers.js';
 import type { Encoder } from '../wire/index.js';
 import { Channel, Frame } from '../wire/messages.js';
 import { Backlog, MARK, MESSAGE, POST_WEIGHT_PER_MARK } from './backlog.js';
-import { brandOf, type LiveKind } from './kind.js';
+import type { LiveKind } from './kind.js';
 import { LivePort, readLiveMessage, type PortOwner } from './port.js';
-import { disposeObserver, observer, STATE, type Observer, type ObserverState } from './observer.js';
+import { createObserver, disposeObserver, STATE, type Observer, type ObserverState } from './observer-state.js';
 
 /** Either way: the observer has been disposed. */
 const DISPOSE = 2;
@@ -163,7 +163,7 @@ class RemoteObserver implements ObserverEnd {
   get copy(): AnyObserver {
     const known = this.#copy?.deref();
     if (known) return known;
-    const copy = observer((...args) => this.#raise(args)) as AnyObserver;
+    const copy = createObserver((...args) => this.#raise(args), observerKind) as AnyObserver;
     this.#copy = new WeakRef(copy);
     (this.#state = copy[STATE]).onDispose.add(() => this.#end(DISPOSE));
     collected.register(copy, this);
@@ -204,7 +204,7 @@ class RemoteObserver implements ObserverEnd {
 
 /** The state is the observer's id. The thread's one message, in the call, says that it now holds a copy. */
 export const observerKind: LiveKind<AnyObserver, number> = {
-  matches: (value) => brandOf(value) === 'observer',
+  name: 'observer',
 
   openOnCaller(target, port) {
     const state = target[STATE];

@@ -2,7 +2,7 @@ import { checkFunction } from '../options.js';
 import { canBlock, captureScope, hasSharedMemory, now } from '../platform/index.js';
 import { cloneValue } from '../wire/index.js';
 import { Backlog, MARK, MOST_MARKS, POST_WEIGHT_PER_MARK } from './backlog.js';
-import { brandOf, LIVE, type LiveEnd, type LiveKind } from './kind.js';
+import { LIVE, type LiveEnd, type LiveKind } from './kind.js';
 import type { LivePort } from './port.js';
 
 const PROGRESS_WEIGHT_PER_MARK = 32;
@@ -11,7 +11,7 @@ const UNHEARD_REPORT_MS = 16;
 
 type Listener = (...args: unknown[]) => void;
 
-function brand<A extends unknown[]>(kind: string, fn: (...args: A) => unknown): (...args: A) => void {
+function brand<A extends unknown[]>(kind: LiveKind<Listener>, fn: (...args: A) => unknown): (...args: A) => void {
   return Object.assign((...args: A): void => void fn(...args), { [LIVE]: kind });
 }
 
@@ -23,7 +23,7 @@ function brand<A extends unknown[]>(kind: string, fn: (...args: A) => unknown): 
  * await logs.scan(path, post((line) => console.log(line)));
  */
 export function post<A extends unknown[]>(fn: (...args: A) => unknown): (...args: A) => void {
-  return brand('post', checkFunction('The argument of post', fn));
+  return brand(postKind, checkFunction('The argument of post', fn));
 }
 
 /**
@@ -33,7 +33,7 @@ export function post<A extends unknown[]>(fn: (...args: A) => unknown): (...args
  * await primes.nthPrime(n, signal, progress((done) => bar.update(done)));
  */
 export function progress<A extends unknown[]>(fn: (...args: A) => unknown): (...args: A) => void {
-  return brand('progress', checkFunction('The argument of progress', fn));
+  return brand(progressKind, checkFunction('The argument of progress', fn));
 }
 
 function openOnCaller(listener: Listener, port: LivePort, blocksWhenFull: boolean): { end: LiveEnd } {
@@ -70,11 +70,11 @@ function openOnCaller(listener: Listener, port: LivePort, blocksWhenFull: boolea
 }
 
 export const postKind: LiveKind<Listener> = {
-  matches: (value) => brandOf(value) === 'post',
+  name: 'post',
   openOnCaller: (listener, port) => openOnCaller(listener, port, true),
   openOnThread(_, port) {
     const backlog = new Backlog(port, POST_WEIGHT_PER_MARK);
-    const value = brand('post', (...args: unknown[]) => {
+    const value = brand(postKind, (...args: unknown[]) => {
       if (backlog.isFull && canBlock && hasSharedMemory) port.block(() => !backlog.isFull);
       port.requireOpen('A post callback');
       backlog.send(args);
@@ -84,7 +84,7 @@ export const postKind: LiveKind<Listener> = {
 };
 
 export const progressKind: LiveKind<Listener> = {
-  matches: (value) => brandOf(value) === 'progress',
+  name: 'progress',
   openOnCaller: (listener, port) => openOnCaller(listener, port, false),
   openOnThread(_, port) {
     const backlog = new Backlog(port, PROGRESS_WEIGHT_PER_MARK);
@@ -95,7 +95,7 @@ export const progressKind: LiveKind<Listener> = {
       heldBack = undefined;
       if (args) backlog.send(args);
     };
-    const value = brand('progress', (...args: unknown[]) => {
+    const value = brand(progressKind, (...args: unknown[]) => {
       port.requireOpen('A progress callback');
       heldBack = undefined;
       if (backlog.isFull) port.call.host.poll();

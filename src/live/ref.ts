@@ -1,6 +1,6 @@
 import { InvalidOperationError } from '../errors.js';
 import { show } from '../options.js';
-import { brandOf, LIVE, type LiveKind } from './kind.js';
+import { LIVE, type LiveKind } from './kind.js';
 
 /** A variable passed by reference. Any `{ value: T }` fits, so the called module need not import this. */
 export interface Ref<T> {
@@ -31,8 +31,8 @@ function createRef<T>(read: () => T, write: (value: T) => void, isAssigned = tru
 }
 
 class Reference {
-  get [LIVE](): string {
-    return 'ref';
+  get [LIVE](): object {
+    return refKind;
   }
 }
 
@@ -80,7 +80,7 @@ export function out<T>(): Ref<T> {
 
 /** The state is the value, in a list, or an empty list for an unassigned `out`. */
 export const refKind: LiveKind<LiveRef<unknown>, [unknown] | []> = {
-  matches: (value) => brandOf(value) === 'ref',
+  name: 'ref',
 
   openOnCaller(reference, port) {
     const receive = (_: number, value: unknown, failed: boolean): void => {

@@ -3,22 +3,22 @@ import { malformed, MAX_WHOLE_DEPTH } from '../wire/index.js';
 import { callbackKind } from './callback.js';
 import { isShallow } from './holders.js';
 import { iterableKind } from './iterable.js';
-import type { LiveEnd, LiveKind } from './kind.js';
-import { observerKind } from './observer-kind.js';
+import { LIVE, type LiveEnd, type LiveKind } from './kind.js';
 import { LivePort, type LiveCall, type LiveHost, type LiveMessage } from './port.js';
-import { postKind, progressKind } from './post.js';
-import { refKind } from './ref.js';
 import { signalKind } from './signal.js';
 
 export { readLiveMessage, type LiveMessage } from './port.js';
 
-/** The first that matches wins, and its position names it to the thread. */
-const KINDS = [signalKind, refKind, postKind, progressKind, observerKind, callbackKind, iterableKind] as LiveKind[];
+/** Those that are told by their shape. The first that matches wins. */
+const UNMARKED_KINDS = [signalKind, callbackKind, iterableKind] as LiveKind[];
 
 /** The kind of live argument that `value`, found somewhere in `args`, is. */
 export function liveKindOf(value: object, args: readonly unknown[], holder?: unknown): LiveKind | undefined {
-  for (const kind of KINDS) {
-    if (kind.matches(value)) return !kind.shallow || isShallow(value, args, holder) ? kind : undefined;
+  const marked = (value as { [LIVE]?: LiveKind })[LIVE];
+  // A proxy may answer for any key.
+  if (typeof marked === 'object' && typeof marked?.name === 'string') return marked;
+  for (const kind of UNMARKED_KINDS) {
+    if (kind.matches?.(value)) return !kind.shallow || isShallow(value, args, holder) ? kind : undefined;
   }
   return undefined;
 }
@@ -64,13 +64,13 @@ export class Session implements LiveCall {
   openOnCaller(kind: LiveKind, value: object, args: readonly unknown[]): unknown[] {
     // The position travels too: one inside a ref is opened after the ref on the caller, but before it on the thread.
     const index = this.ends.length;
-    return [KINDS.indexOf(kind), this.add((port) => kind.openOnCaller(value, port, args)).state, index];
+    return [kind.name, this.add((port) => kind.openOnCaller(value, port, args)).state, index];
   }
 
-  openOnThread([kind, state, index]: unknown[]): object {
+  openOnThread(kind: LiveKind, state: unknown, index: unknown): object {
     if (typeof index !== 'number' || index >>> 0 !== index || index > this.ends.length + MAX_WHOLE_DEPTH)
       throw malformed();
-    return this.add((port) => KINDS[kind as number].openOnThread(state, port), index).value;
+    return this.add((port) => kind.openOnThread(state, port), index).value;
   }
 
   deliver({ index, op, value, failed }: LiveMessage): void {

@@ -6,6 +6,7 @@ const ABORT = 0;
 
 /** An `AbortSignal`. The state is its reason, in a list, if it has aborted already. */
 export const signalKind: LiveKind<AbortSignal, [unknown] | undefined> = {
+  name: 'signal',
   matches: (value) => (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag] === 'AbortSignal',
 
   openOnCaller(signal, port) {

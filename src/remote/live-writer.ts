@@ -1,9 +1,6 @@
 import { NotSupportedError } from '../errors.js';
-import { observerKind } from '../live/observer-kind.js';
-import { postKind, progressKind } from '../live/post.js';
-import { refKind, type LiveRef } from '../live/ref.js';
+import type { LiveRef } from '../live/ref.js';
 import { liveKindOf } from '../live/session.js';
-import { signalKind } from '../live/signal.js';
 import { captureScope } from '../platform/index.js';
 import { malformed, Refusal } from '../wire/index.js';
 import { MAX_LIVE_ARGUMENTS, type Outcome } from './format.js';
@@ -25,19 +22,19 @@ export class RemoteLiveWriter {
 
   /** Gives the descriptor that is stored in the place of `value`, if that is live. */
   claim(value: object, args: readonly unknown[], holder?: unknown): unknown[] | undefined {
-    const kind: object | undefined = liveKindOf(value, args, holder);
+    const kind = liveKindOf(value, args, holder);
     if (kind === undefined) return undefined;
-    if (kind === signalKind) return ['signal', addNumbered(this.signals, value as AbortSignal)];
-    if (kind === refKind) {
+    if (kind.name === 'signal') return ['signal', addNumbered(this.signals, value as AbortSignal)];
+    if (kind.name === 'ref') {
       const reference = value as LiveRef<unknown>;
       return ['ref', addNumbered(this.#refs, reference), ...(reference.isAssigned ? [reference.value] : [])];
     }
-    if (kind === progressKind) {
+    if (kind.name === 'progress') {
       const scope = captureScope();
       const notify = (report: unknown[]): void => scope.run(() => (value as (...args: unknown[]) => void)(...report));
       return ['progress', addNumbered(this.listeners, { notify, serial: -1 })];
     }
-    const callback = kind === postKind ? 'a post callback' : kind === observerKind ? 'an observer' : 'a function';
+    const callback = kind.name === 'post' ? 'a post callback' : kind.name === 'observer' ? 'an observer' : 'a function';
     const what = typeof value === 'function' ? callback : 'a stream';
     const remedy = typeof value === 'function' ? 'Use progress(fn), or return the data.' : 'Send its data instead.';
     throw new Refusal(`is ${what}, which cannot cross machines. ${remedy}`, NotSupportedError);

@@ -1,4 +1,5 @@
 import { isContextInUse, runInContext, type Context } from '../context/flow.js';
+import { kindNamed } from '../live/all-kinds.js';
 import { isGenerator, iteratorOf } from '../live/iterable.js';
 import type { LiveHost } from '../live/port.js';
 import { Session } from '../live/session.js';
@@ -120,8 +121,8 @@ export class Run implements LiveHost, LiveReader {
     this.#end(true, error);
   }
 
-  revive(descriptor: unknown[]): unknown {
-    return this.#openSession().openOnThread(descriptor);
+  revive([name, state, index]: unknown[]): unknown {
+    return this.#openSession().openOnThread(kindNamed(name), state, index);
   }
 
   sendLive(encoder: Encoder): void {

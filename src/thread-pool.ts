@@ -1,18 +1,20 @@
 import { InvalidOperationError, SerializationError } from './errors.js';
 import { LinkBroker } from './nested/link-broker.js';
 import { NestedCaller } from './nested/nested-caller.js';
-import { show } from './options.js';
+import { checkInteger, show } from './options.js';
 import { perThread } from './platform/index.js';
 import { nameModule, type ModuleImport } from './target/name-module.js';
-import { settledTask } from './task/task.js';
+import { settledTask, type Task } from './task/task.js';
 import { threadContextSlot } from './transport/thread-context.js';
 import { holderOf } from './transport/queue-writer.js';
-import { bindModule, checkCallOptions, isBound, type Invoke } from './pool/bind.js';
-import { Caller } from './pool/caller.js';
+import { bindModule, checkCallOptions, isBound, partsOf, type Binder, type Invoke } from './pool/bind.js';
+import { broadcast } from './pool/broadcast.js';
+import { Caller, type SubmitOptions } from './pool/caller.js';
 import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './pool/executor.js';
 import type { PoolStats } from './pool/metrics.js';
 import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOptions } from './pool/options.js';
 import { PoolOwner } from './pool/pool-owner.js';
+import { MOST_THREADS } from './wire/messages.js';
 import type { PoolThread } from './thread/pool-thread.js';
 
 const NO_SOURCE =
@@ -31,7 +33,8 @@ export class ThreadPool implements Executor {
   readonly #caller: Caller;
   /** Absent on one of the pool's own threads. */
   readonly #owner: PoolOwner | undefined;
-  readonly #inline = new WeakMap<object, Invoke<CallOptions>>();
+  readonly #inline = new WeakMap<object, Invoke<SubmitOptions>>();
+  #binder: Binder<CallOptions> | undefined;
 
   constructor(options: ThreadPoolOptions = {}) {
     // `current` passes a caller, to make a handle on the pool that runs this thread.
@@ -76,10 +79,17 @@ export class ThreadPool implements Executor {
    */
   bind<M = UntypedModule>(module: ModuleImport<M> | string | URL, base?: string | URL): Bound<M> {
     const caller = this.#caller;
-    const { maxQueue } = caller.settings;
-    const width = this.threads * this.concurrency;
-    const binder = { prepare: caller.prepare.bind(caller), check: checkCallOptions, width, maxQueue };
-    return bindModule<CallOptions>({ ...binder, isClosed: () => this.isClosed }, nameModule(module, base)) as Bound<M>;
+    const { settings } = caller;
+    this.#binder ??= {
+      prepare: caller.prepare.bind(caller),
+      check: checkCallOptions,
+      isClosed: () => this.isClosed,
+      maxQueue: settings.maxQueue,
+      get width() {
+        return settings.threads * settings.concurrency;
+      },
+    };
+    return bindModule(this.#binder, nameModule(module, base)) as Bound<M>;
   }
 
   /**
@@ -89,15 +99,45 @@ export class ThreadPool implements Executor {
    * await pool.run((a, b) => a + b, 1, 2);
    */
   run<Args extends unknown[], R>(fn: (...args: Args) => R, ...args: Args): CallTask<R> {
-    let invoke = this.#inline.get(fn);
-    if (invoke === undefined) {
-      if (typeof fn !== 'function') return refuse(new TypeError(`run needs a function, but got ${show(fn)}.`));
-      if (isBound(fn)) return fn(...args) as CallTask<R>;
-      const source = Function.prototype.toString.call(fn);
-      if (/\{\s*\[native code\]\s*\}$/.test(source)) return refuse(new SerializationError(NO_SOURCE));
-      this.#inline.set(fn, (invoke = this.#caller.prepare({ name: source })));
+    try {
+      if (typeof fn === 'function' && isBound(fn)) return fn(...args) as CallTask<R>;
+      return this.#prepareInline(fn, 'run')(args, undefined) as CallTask<R>;
+    } catch (error) {
+      return refuse(error);
     }
-    return invoke(args, undefined) as CallTask<R>;
+  }
+
+  /**
+   * Starts every thread and runs the function once on each. The results are in the order of the threads' indexes, and
+   * the task faults as that of `Task.whenAll` does. It takes a function bound to this pool, or one that `run` would.
+   *
+   * @example
+   * await pool.broadcast(cache.clear, 'users');
+   */
+  broadcast<Args extends unknown[], R>(fn: (...args: Args) => R, ...args: Args): Task<Awaited<R>[]> {
+    try {
+      this.#requireOwner('broadcast to');
+      const parts = typeof fn === 'function' ? partsOf(fn) : undefined;
+      const { options } = parts ?? {};
+      if (parts ? parts.binding.binder !== this.#binder : typeof fn === 'function' && isBound(fn)) {
+        throw new TypeError(
+          'broadcast needs a function that is bound to this pool, but it is bound to another executor.',
+        );
+      }
+      if (options?.key !== undefined || options?.longRunning) {
+        throw new TypeError('A broadcast runs on every thread, so it cannot have key or longRunning.');
+      }
+      const invoke: Invoke<SubmitOptions> = parts?.binding.invoke ?? this.#prepareInline(fn, 'broadcast');
+      this.#caller.requireSpace(this.threads);
+      return broadcast(this.threads, (poolIndex) => invoke(args, { ...options, poolIndex })) as Task<Awaited<R>[]>;
+    } catch (error) {
+      return refuse(error);
+    }
+  }
+
+  /** Changes `threads`. Waiting calls get new threads at once; surplus threads leave when their calls have ended. */
+  resize(threads: number): void {
+    this.#requireOwner('resize').resize(checkInteger('threads', threads, 1, MOST_THREADS));
   }
 
   /** Starts every thread, and resolves when all have run `setup`. */
@@ -129,8 +169,8 @@ export class ThreadPool implements Executor {
     const caller = this.#caller;
     caller.poll();
     const { metrics, pending } = caller;
-    const running = Math.min(pending, caller.capacity);
-    const holders = new Set(caller.held().map(holderOf));
+    const running = Math.min(pending - (this.#owner?.pinnedBacklog ?? 0), caller.capacity);
+    const holders = new Set(caller.held().flatMap((call) => (call.extras?.isLongRunning ? [] : holderOf(call))));
     return {
       threads: caller.scheduler.threads,
       busy: Math.min(holders.size, caller.scheduler.threads),
@@ -152,12 +192,23 @@ export class ThreadPool implements Executor {
     return this.close();
   }
 
+  #prepareInline(fn: object, method: string): Invoke<SubmitOptions> {
+    let invoke = this.#inline.get(fn);
+    if (invoke === undefined) {
+      if (typeof fn !== 'function') throw new TypeError(`${method} needs a function, but got ${show(fn)}.`);
+      const source = Function.prototype.toString.call(fn);
+      if (/\{\s*\[native code\]\s*\}$/.test(source)) throw new SerializationError(NO_SOURCE);
+      this.#inline.set(fn, (invoke = this.#caller.prepare({ name: source })));
+    }
+    return invoke;
+  }
+
   #requireOwner(action: string): PoolOwner {
     if (this.#owner) return this.#owner;
     throw new InvalidOperationError(`A call cannot ${action} the pool that runs it. Do that where the pool was made.`);
   }
 }
 
-function refuse(error: Error): never {
+function refuse(error: unknown): never {
   return settledTask('faulted', error) as never;
 }

@@ -18,6 +18,7 @@ const PARTS = {
   nested: /^nested\/(?!link-broker)/,
   messages: /^(pool\/(push-|in-flight)|thread\/pushed-|transport\/(message-link|call-message))/,
   pieces: /^transport\/piece-link/,
+  pinning: /^(pool\/(pinn|keys|long-running|broadcast)|transport\/pinned-)/,
   shutdown: /^pool\/shutdown/,
   pool: /^(pool\/(?!bind\.)|nested\/|transport\/(queue-writer|segment-allocator))/,
   thread: /^(thread\/|actors\/serve\.)/,

@@ -2,7 +2,7 @@ import type { BoundExport, CallOptions } from '../pool/executor.js';
 import type { ActorKey } from './protocol.js';
 
 /** Options for one call to an actor. There is no priority: an actor takes each caller's calls in order. */
-export type ActorCallOptions = Omit<CallOptions, 'priority'>;
+export type ActorCallOptions = Omit<CallOptions, 'priority' | 'key' | 'longRunning'>;
 
 /** Stands for one actor, on any thread: the methods of `T`, each returning a task. */
 export type ActorRef<T> = {

@@ -23,9 +23,11 @@ interface OwnCall {
 /** Runs nested calls on a thread that is blocked on some, so that fork/join finishes however few threads there are. */
 export class JoinHelper implements Helper {
   isNesting = false;
+  /** Whether the thread is blocked, with no call that it can run. */
+  isStuck = false;
   readonly #runner: Runner;
   readonly #scheduler: SchedulerState;
-  readonly #threads: number;
+  readonly #thread: PoolThread;
   /** This thread's own nested calls, as the runner sees them. */
   readonly #ownClient: Client;
   /** Nested calls made by the calls now on the stack, outermost first. Those before `#next` have been dealt with. */
@@ -33,13 +35,12 @@ export class JoinHelper implements Helper {
   #next = 0;
   /** How many calls run on top of blocking waits. */
   #depth = 0;
-  #isStuck = false;
   #gridlock: { progress: number; since: number } | undefined;
 
-  constructor({ runner, scheduler, settings }: PoolThread) {
+  constructor(thread: PoolThread) {
+    const { runner, scheduler } = (this.#thread = thread);
     this.#runner = runner;
     this.#scheduler = scheduler;
-    this.#threads = settings.threads;
     this.#ownClient = runner.clients[0];
   }
 
@@ -79,10 +80,12 @@ export class JoinHelper implements Helper {
 
   /** Whether every thread is blocked on nested calls that none of them can run. */
   isGridlocked(): boolean {
-    if (!this.#isStuck || this.#scheduler.count(Group.Stuck) < this.#threads) return false;
+    // After a resize downward, more threads than that are left for a while.
+    const threads = Math.max(this.#thread.settings.threads, this.#scheduler.threads);
+    if (!this.isStuck || this.#scheduler.count(Group.Stuck) < threads) return false;
     const { progress } = this.#scheduler;
     if (this.#gridlock?.progress !== progress) this.#gridlock = { progress, since: now() };
-    return this.#threads === 1 || now() - this.#gridlock.since > GRIDLOCK_MS;
+    return threads === 1 || now() - this.#gridlock.since > GRIDLOCK_MS;
   }
 
   /**
@@ -146,8 +149,10 @@ export class JoinHelper implements Helper {
   }
 
   #setStuck(isStuck: boolean): void {
-    if (isStuck === this.#isStuck) return;
-    this.#isStuck = isStuck;
+    if (isStuck === this.isStuck) return;
+    this.isStuck = isStuck;
+    // The group is counted against `threads`.
+    if (this.#thread.isDedicated) return;
     if (isStuck) return this.#scheduler.enter(Group.Stuck, this.#runner.threadIndex);
     this.#scheduler.leave(Group.Stuck, this.#runner.threadIndex);
     this.#scheduler.noteProgress();

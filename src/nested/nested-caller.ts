@@ -1,9 +1,9 @@
-import { DeadlockError } from '../errors.js';
+import { DeadlockError, InvalidOperationError } from '../errors.js';
 import { hasSharedMemory, receivesWhileBlocked } from '../platform/index.js';
 import { CallState } from '../pool/call-state.js';
 import type { Call } from '../pool/call.js';
 import type { CallerHost } from '../pool/caller-host.js';
-import { Caller } from '../pool/caller.js';
+import { Caller, type SubmitOptions } from '../pool/caller.js';
 import { awaitClaim, ClaimDelivery } from '../pool/claim-delivery.js';
 import { describeCalls, Stall } from '../pool/stall.js';
 import type { PoolThread } from '../thread/pool-thread.js';
@@ -63,6 +63,12 @@ export class NestedCaller implements CallerHost {
     else owner.sendEmpty(Frame.Grow);
   }
 
+  /** Only the owner knows where keys are, and can start a thread. */
+  pin(_call: Call, { longRunning }: SubmitOptions): void {
+    const option = longRunning ? 'longRunning' : 'key';
+    throw new InvalidOperationError(`A nested call cannot have ${option}. Make the call where the pool was made.`);
+  }
+
   onCountChange(): void {
     this.#setNesting(!this.caller.isIdle);
   }
@@ -81,10 +87,10 @@ export class NestedCaller implements CallerHost {
   }
 
   deadlockReason(call: Call): string | undefined {
-    const { scheduler, pump } = this.caller;
+    const { pump } = this.caller;
     if (call.isQueued) {
       // In a browser, the links to the other threads may be waiting for this one's event loop.
-      const isAlone = !receivesWhileBlocked && this.#links < 2 && scheduler.has(Group.Stuck, pump.threadIndex);
+      const isAlone = !receivesWhileBlocked && this.#links < 2 && this.#helper?.isStuck;
       if (isAlone) return 'it needs an event loop, and no other thread has been linked to the blocked one yet';
       return this.#helper?.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
     }

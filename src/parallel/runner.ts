@@ -1,5 +1,5 @@
 import { usableCores } from '../platform/index.js';
-import { EACH } from '../pool/bind.js';
+import { partsOf } from '../pool/bind.js';
 import { isThenable } from '../task/thenable.js';
 import { isComplex, packNumbers, type ChunkJob, type ChunkResult, type Items } from '../target/each.js';
 import { marks } from '../wire/transfer.js';
@@ -16,9 +16,6 @@ export interface Runner {
   call(items: Items, budgetMs: number, stop: AbortSignal | undefined): unknown;
   read(outcome: unknown): ChunkResult;
 }
-
-/** What `bind` hangs on each of its functions. `width` is how many calls the executor runs at once, if it knows. */
-type Each = ((...args: unknown[]) => unknown) & { width?: number; maxQueue?: number; isPerItem?: boolean };
 
 const LOCAL_TARGET_MS = 4;
 const DISTANT_TARGET_MS = 50;
@@ -48,8 +45,13 @@ function unknownWidth(): number {
   return Math.max(16, usableCores() * 2);
 }
 
-function chunked(each: Each, collect: boolean): Runner {
-  const { width, maxQueue = Infinity } = each;
+/** `width` is how many calls the executor runs at once, if it knows. */
+function chunked(
+  each: (...args: unknown[]) => unknown,
+  collect: boolean,
+  width: number | undefined,
+  maxQueue = Infinity,
+): Runner {
   return {
     isChunked: true,
     targetMs: width === undefined ? DISTANT_TARGET_MS : LOCAL_TARGET_MS,
@@ -94,8 +96,13 @@ function oneByOne(fn: (item: unknown) => unknown, collect: boolean, width: numbe
 }
 
 export function runnerOf(fn: (item: never) => unknown, collect: boolean): Runner {
-  const each = Reflect.get(fn, EACH) as Each | undefined;
-  if (each && !each.isPerItem) return chunked(each, collect);
+  const parts = partsOf(fn);
+  const { binder } = parts?.binding ?? {};
+  const { timeout = Infinity, key, longRunning } = parts?.options ?? {};
+  // Calls with one key share a thread and keep their order. Long-running ones get a thread for each item.
+  const width = key !== undefined ? 1 : longRunning ? undefined : binder?.width;
+  const isPerItem = timeout < Infinity || longRunning || binder?.isPerItem?.(parts?.options);
+  if (parts && !isPerItem) return chunked(parts.each(), collect, width, binder?.maxQueue);
   // A timeout is for one item and counts from its call, so items neither share a call nor wait in the queue.
-  return oneByOne(fn as (item: unknown) => unknown, collect, each?.width);
+  return oneByOne(fn as (item: unknown) => unknown, collect, width);
 }

@@ -1,12 +1,12 @@
-import { checkDuration, checkNumber, checkOptions, checkSignal } from '../options.js';
+import { checkDuration, checkNumber, checkOptions, checkSignal, show } from '../options.js';
 import { moduleLabel } from '../platform/index.js';
 import { isLifecycleHook } from '../target/lifecycle-hooks.js';
 import { settledTask, type Task } from '../task/task.js';
 import type { Target } from '../wire/messages.js';
 import type { CallOptions } from './executor.js';
 
-/** On each bound function: the same export, as a function of a chunk of items. `Parallel` uses it. */
-export const EACH = /* @__PURE__ */ Symbol.for('offthread.each');
+/** A method of each bound function, which gives its `Parts`. */
+export const PARTS = /* @__PURE__ */ Symbol.for('offthread.parts');
 
 export type Invoke<Options> = (args: unknown[], options: Options | undefined) => Task<unknown>;
 
@@ -28,11 +28,20 @@ export interface Binder<Options> {
 
 export const CALL_OPTIONS = ['signal', 'timeout', 'priority'];
 
-export function checkCallOptions(options: CallOptions, known: readonly string[] = CALL_OPTIONS): void {
+const LOCAL_CALL_OPTIONS = /* @__PURE__ */ CALL_OPTIONS.concat('key', 'longRunning');
+
+export function checkCallOptions(options: CallOptions, known: readonly string[] = LOCAL_CALL_OPTIONS): void {
   checkOptions('with()', options, known);
   checkSignal('signal', options.signal);
   if (options.timeout !== undefined) checkDuration('timeout', options.timeout);
   if (options.priority !== undefined) checkNumber('priority', options.priority);
+  const { key, longRunning } = options;
+  if (key !== undefined && typeof key !== 'string' && typeof key !== 'number') {
+    throw new TypeError(`key must be a string or a number, but is ${show(key)}.`);
+  }
+  if (longRunning !== undefined && typeof longRunning !== 'boolean') {
+    throw new TypeError(`longRunning must be true or false, but is ${show(longRunning)}.`);
+  }
 }
 
 /** A function of a bound module, or a method of an actor's reference. */
@@ -41,11 +50,24 @@ export function isBound(fn: object): boolean {
 }
 
 /** What a bound function and those that `with` makes of it have in common. */
-interface Binding<Options> {
+export interface Binding<Options> {
   readonly binder: Binder<Options>;
   readonly target: Target;
   readonly invoke: Invoke<Options>;
   each?: Binding<Options>;
+}
+
+/** What `Parallel` and `broadcast` need of a bound function. */
+export interface Parts<Options = CallOptions> {
+  readonly binding: Binding<Options>;
+  readonly options: Options | undefined;
+  /** The same export, as a function of a chunk of items. */
+  each(): (...args: unknown[]) => unknown;
+}
+
+/** `undefined` unless `fn` is a function of a bound module. */
+export function partsOf(fn: object): Parts | undefined {
+  return (fn as { [PARTS]?: () => Parts })[PARTS]?.();
 }
 
 function bindFunction<Options>(binding: Binding<Options>, options: Options | undefined): object {
@@ -53,19 +75,21 @@ function bindFunction<Options>(binding: Binding<Options>, options: Options | und
   const bound = (...args: unknown[]): Task<unknown> => invoke(args, options);
   bound.with = (more: Options): object => {
     binder.check(more);
-    return bindFunction(binding, { ...options, ...more });
+    const merged = { ...options, ...more };
+    if ((merged as CallOptions).longRunning && (merged as CallOptions).key !== undefined) {
+      throw new TypeError(
+        'A call cannot have both key and longRunning: a long-running call shares its thread with none.',
+      );
+    }
+    return bindFunction(binding, merged);
   };
-  return Object.defineProperty(bound, EACH, {
-    get() {
-      const hasTimeout = ((options as CallOptions | undefined)?.timeout ?? Infinity) < Infinity;
-      binding.each ??= createBinding(binder, { ...target, each: true });
-      return Object.assign(bindFunction(binding.each, options), {
-        width: binder.width,
-        maxQueue: binder.maxQueue,
-        isPerItem: hasTimeout || binder.isPerItem?.(options),
-      });
-    },
+  // An accessor would make `with`, which a keyed call needs each time, cost more than the call.
+  (bound as { [PARTS]?: () => Parts<Options> })[PARTS] = () => ({
+    binding,
+    options,
+    each: () => bindFunction((binding.each ??= createBinding(binder, { ...target, each: true })), options) as never,
   });
+  return bound;
 }
 
 function createBinding<Options>(binder: Binder<Options>, target: Target): Binding<Options> {

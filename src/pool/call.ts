@@ -15,7 +15,9 @@ import { AT_WORK, CallState, transition, WANTED } from './call-state.js';
 import type { Caller } from './caller.js';
 import type { CallOptions } from './executor.js';
 import type { Interned } from './intern-table.js';
+import type { Key } from './keys.js';
 import type { Sample } from './metrics.js';
+import type { PinnedQueue } from './pinned-queue.js';
 import { isLarge } from './result-reader.js';
 
 /** What only some calls have. Kept apart, as a million plain calls may be queued. */
@@ -37,13 +39,20 @@ export class CallExtras {
   falseStarts = 0;
   /** Whether it runs in a slot that another call has lent. See starvation.ts. */
   isBorrower = false;
+  /** Its queue, unless that is the one that all threads share. */
+  queue: PinnedQueue | undefined;
+  key: Key | undefined;
+  /** Whether it has a thread of its own, and so holds none of the pool's slots. */
+  isLongRunning = false;
+  /** How many of its callbacks are running while its thread is blocked on them. */
+  callbacks = 0;
 }
 
 /** The caller's record of a call. Only the `transitionTo…` methods change its state. */
 export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
   state: number = CallState.Encoding;
   id = -1;
-  readonly priority: number;
+  priority: number;
   allocator: SegmentAllocator | undefined = undefined;
   number = 0;
   finalState = 0;
@@ -96,6 +105,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     const { end } = this.#openSession().add((port) => ({ end: new StreamReceiver(port) }));
     this.extend().stream = end;
     this.#caller.streams++;
+    if (this.extras?.queue) this.extras.queue.streams++;
     this.#completeTask('succeeded', new RemoteGenerator(end), true);
     this.#caller.onCountChange();
   }
@@ -242,11 +252,12 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
   }
 
   onCallback(change: number): void {
-    this.#caller.callbacks += change;
+    this.extend().callbacks += change;
+    if (!this.extras?.isLongRunning) this.#caller.callbacks += change;
   }
 
   onPendingReplies(isWaiting: boolean): void {
-    this.#caller.starvation?.setWaiting(this, isWaiting);
+    if (!this.extras?.isLongRunning) this.#caller.starvation?.setWaiting(this, isWaiting);
   }
 
   serve<R>(fn: () => R, isAsync: boolean, port: number, invocation: number): R {

@@ -1,5 +1,6 @@
 import type { Link } from '../transport/link.js';
 import type { Call } from './call.js';
+import type { SubmitOptions } from './caller.js';
 
 /**
  * What provides a caller's threads, and decides for it what depends on them: a pool's owner, a pool thread that makes
@@ -26,6 +27,14 @@ export interface CallerHost {
   readonly capacity?: number | undefined;
   /** How many threads may compete with this one for cores, if not `threads`. */
   readonly rivals?: number;
+  /** How many pending calls would gain nothing from another thread of the pool. */
+  readonly surplus?: number;
+  /** Puts a call with a key, a pool index or `longRunning` in its `PinnedQueue`, or throws. */
+  pin?(call: Call, options: SubmitOptions): void;
+  /** A call that was pinned has ended. */
+  unpin?(call: Call): void;
+  /** How events name the thread with this index. */
+  describeThread?(threadIndex: number): object | undefined;
   /** The call's task is being polled from synchronous code. */
   onPoll?(call: Call): void;
   /** Runs a callback or a stream of the call's, which its function knows by `name`. */

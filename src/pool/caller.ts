@@ -19,6 +19,7 @@ import type { CallOptions } from './executor.js';
 import type { Interned } from './intern-table.js';
 import { Metrics } from './metrics.js';
 import { ResultReader } from './result-reader.js';
+import type { PinnedQueue } from './pinned-queue.js';
 import type { Starvation } from './starvation.js';
 import { ThreadLinks } from './thread-links.js';
 import { Waiters } from './waiters.js';
@@ -35,6 +36,12 @@ const CROWDED_SPIN_MS = 0.008;
 export interface SubmitOptions extends CallOptions {
   /** Goes before the call's other bytes, for the thread to read when it claims the call: an actor's key. */
   readonly header?: string | number | bigint;
+  /** For a broadcast: the thread that is to run the call. */
+  readonly poolIndex?: number;
+}
+
+function isPinned({ key, poolIndex, longRunning }: SubmitOptions): boolean {
+  return key !== undefined || poolIndex !== undefined || longRunning === true;
 }
 
 /**
@@ -49,8 +56,9 @@ export class Caller implements Source {
   readonly delivery: Delivery;
   readonly calls = new CallTable<Call>();
   readonly queue = new QueueWriter<Call>((segment) => this.delivery.addSegment(segment));
+  readonly pinnedQueues: PinnedQueue[] = [];
   readonly links = new ThreadLinks();
-  readonly metrics = new Metrics();
+  readonly metrics = new Metrics((threadIndex) => this.host.describeThread?.(threadIndex));
   readonly results = new ResultReader();
   readonly waiters = new Waiters(this);
   /** Calls that are now open generators. They take no place in the queue and do not keep the process alive. */
@@ -160,7 +168,8 @@ export class Caller implements Source {
   /** The calls that threads have claimed and not answered; with an index, those of one thread. */
   held(threadIndex?: number): Call[] {
     const isWanted = (call: Call): boolean => threadIndex === undefined || holderOf(call) === threadIndex;
-    return this.queue.claimed().filter((call) => call.is(AT_WORK) && isWanted(call));
+    const claimed = this.queue.claimed().concat(...this.pinnedQueues.map(({ writer }) => writer.claimed()));
+    return claimed.filter((call) => call.is(AT_WORK) && isWanted(call));
   }
 
   /**
@@ -190,7 +199,7 @@ export class Caller implements Source {
     if (call.state === CallState.Stopping) return call.transitionToFinishing('canceled', undefined);
     if (call.state !== CallState.Pending) return;
     takeBack(call);
-    this.queue.requeue(call, CallFlag.Retried);
+    this.#queueOf(call).requeue(call, CallFlag.Retried);
     this.host.onQueued(call);
   }
 
@@ -226,8 +235,10 @@ export class Caller implements Source {
     if (id >= 0) this.calls.delete(call);
     // What it moved may reach the thread after the call has ended there.
     if (extras?.hasSentMoved && phaseOf(call) !== Phase.Started) call.link?.sendEmpty(Frame.Forget, id);
-    this.queue.release(call);
+    if (extras?.sample) extras.sample.threadIndex = holderOf(call);
+    this.#queueOf(call).release(call);
     if (extras === undefined) return;
+    if (extras.queue) this.host.unpin?.(call);
     if (extras.stream) this.streams--;
     for (const interned of extras.interned ?? []) interned.users--;
     if (extras.session === undefined) return;
@@ -247,12 +258,13 @@ export class Caller implements Source {
     const encoder = Encoder.take();
     try {
       this.host.requireOpen();
-      if (this.pending >= this.settings.maxQueue) this.#requireSpace();
+      if (this.pending >= this.settings.maxQueue && !options?.longRunning) this.requireSpace(1);
       if (options?.header !== undefined) encoder.value(options.header, 'key');
       const context = captureContext();
       if (context !== undefined) encoder.value(context, 'context');
       encoder.leavesGaps = true;
       encoder.args(args, call);
+      if (options !== undefined && isPinned(options)) this.#pin(call, options, encoder);
       encoder.commit();
       this.#enqueue(call, encoder, context === undefined ? 0 : CallFlag.HasContext);
     } catch (error) {
@@ -272,9 +284,21 @@ export class Caller implements Source {
     return task;
   }
 
-  #requireSpace(): void {
-    if (this.space <= 0) this.poll();
-    if (this.space > 0) return;
+  #pin(call: Call, options: SubmitOptions, { moves }: Encoder): void {
+    if (moves && options.poolIndex !== undefined) {
+      throw new TypeError('A broadcast sends its arguments to every thread, so none can be moved with transfer().');
+    }
+    this.host.pin?.(call, options);
+  }
+
+  #queueOf({ extras }: Call): QueueWriter<Call> {
+    return extras?.queue?.writer ?? this.queue;
+  }
+
+  /** Throws unless this many more calls are accepted. */
+  requireSpace(calls: number): void {
+    if (this.space < calls) this.poll();
+    if (this.space >= calls) return;
     throw new QueueFullError(
       `The queue is full: maxQueue is ${this.settings.maxQueue}. Await pool.room() before each call, or raise maxQueue.`,
     );
@@ -298,7 +322,8 @@ export class Caller implements Source {
       internedIds = interned.map(({ id }) => id);
     }
     this.calls.add(call);
-    this.queue.push(call, call.target.id, flags, encoder, internedIds);
+    if (call.extras?.queue) flags |= CallFlag.Pinned;
+    this.#queueOf(call).push(call, call.target.id, flags, encoder, internedIds);
   }
 
   /** With no thread and no call, the pump does not refer to the caller, so a pool that was dropped can be collected. */
@@ -328,7 +353,9 @@ export class Caller implements Source {
     if (isFlowing) return;
     if (this.pending === 0) {
       this.calls.shrink();
-      if (this.queue.isOversized) this.queue.shrink();
+      for (const queue of [this.queue, ...this.pinnedQueues.map(({ writer }) => writer)]) {
+        if (queue.isOversized) queue.shrink();
+      }
     } else if (!this.scheduler.paused && this.queue.firstQueued()) {
       // The thread that was woken for it may be busy with a timer that an earlier call left there.
       if (this.scheduler.count(Group.Free) > 0) this.scheduler.wakeAll();

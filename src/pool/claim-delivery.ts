@@ -37,6 +37,18 @@ export class ClaimDelivery implements Delivery {
     return this.#caller.scheduler.offer(this.#isNested);
   }
 
+  pin(link: Link, segments: Segment[]): void {
+    link.sendItems(
+      Frame.Segment,
+      1,
+      segments.map((segment) => segment.buffer),
+    );
+  }
+
+  offerTo(link: Link): void {
+    link.wakePeer();
+  }
+
   assign(call: Call, link: Link): boolean {
     const { segment } = call.allocator as SegmentAllocator;
     if (!segment.transitionToClaimed(call.number, link.peer)) return false;

@@ -14,6 +14,10 @@ export interface Delivery {
   addSegment(segment: Segment): void;
   /** A call has been queued. Returns whether a free thread is known to be looking for it. */
   offer(): boolean;
+  /** These segments, oldest first, hold calls for this thread alone. */
+  pin(link: Link, segments: Segment[]): void;
+  /** A call has been queued for this thread alone. */
+  offerTo(link: Link): void;
   /** Gives a queued call to this thread, even if it has no free slot. Returns false if another has claimed it. */
   assign(call: Call, link: Link): boolean;
   /** Comes after each poll of the links. */

@@ -9,6 +9,10 @@ export interface CallOptions {
   timeout?: number | undefined;
   /** Higher starts first; equal priorities start in call order. Default 0. */
   priority?: number | undefined;
+  /** Calls with one key run on one thread and start in call order, so they find what earlier ones left there. */
+  key?: string | number | undefined;
+  /** Gives the call a thread of its own, beyond the pool's `threads`: for a service loop or a long blocking wait. */
+  longRunning?: boolean | undefined;
 }
 
 /** The task of a call to a function that returns `R`. A generator's can be read with `for await`. */

@@ -1,5 +1,6 @@
 import { writeCallMessage } from '../transport/call-message.js';
 import type { MessageLink } from '../transport/message-link.js';
+import type { QueueReader } from '../transport/queue-reader.js';
 import type { SegmentAllocator } from '../transport/segment-allocator.js';
 import { CallFlag } from '../transport/segment.js';
 import { Channel, Frame, type FrameType } from '../wire/messages.js';
@@ -15,6 +16,8 @@ const DEPTH = 64;
 export class InFlightWindow {
   readonly link: MessageLink;
   isAccepting = false;
+  /** Reads the calls that are for this thread alone, once there are any. */
+  pinned: QueueReader | undefined;
   /** Calls that occupy the thread or wait for it, oldest first. Only the first can have started. */
   readonly inLine: Call[] = [];
   /** The ids of those that leave it free for others: calls that await something, and generators. */

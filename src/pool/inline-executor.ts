@@ -16,8 +16,8 @@ import { InlineCall } from './inline-call.js';
  */
 export class InlineExecutor implements Executor {
   readonly #modules = new Modules();
-  /** Calls whose module has yet to load, in call order. */
-  readonly #waiting = new Set<InlineCall>();
+  /** Calls whose module has yet to load, or that are behind such a call with their key; in call order, with their keys. */
+  readonly #waiting = new Map<InlineCall, CallOptions['key']>();
   readonly #pending = new Set<Task<unknown>>();
   #isClosed = false;
   #given = 0;
@@ -58,21 +58,33 @@ export class InlineExecutor implements Executor {
     }
     this.#pending.add(task);
     task.onSettled(() => this.#pending.delete(task));
-    if (task.state === undefined && !this.#tryStart(call, false)) {
-      this.#waiting.add(call);
+    if (task.state === undefined && !this.#tryStart(call, options?.key, false)) {
+      this.#waiting.set(call, options?.key);
       this.#modules.load(callable.target.module as string).then(
         () => this.#startLoaded(false),
-        (error: unknown) => this.#waiting.delete(call) && task.settle('faulted', error),
+        (error: unknown) => {
+          if (this.#waiting.delete(call)) task.settle('faulted', error);
+          this.#startLoaded(false);
+        },
       );
     }
     return task;
   }
 
   #startLoaded(now: boolean): void {
-    for (const call of this.#waiting) this.#tryStart(call, now);
+    for (const [call, key] of this.#waiting) this.#tryStart(call, key, now);
   }
 
-  #tryStart(call: InlineCall, now: boolean): boolean {
+  #isBehindKey(call: InlineCall, key: CallOptions['key']): boolean {
+    for (const [other, otherKey] of this.#waiting) {
+      if (other === call) break;
+      if (otherKey === key && other.task.state === undefined) return true;
+    }
+    return false;
+  }
+
+  #tryStart(call: InlineCall, key: CallOptions['key'], now: boolean): boolean {
+    if (key !== undefined && this.#isBehindKey(call, key)) return false;
     try {
       if (!call.callable.resolve(this.#modules, now)) return false;
     } catch (error) {

@@ -1,5 +1,7 @@
 import { diagnosticChannel, moduleLabel, wallClock } from '../platform/index.js';
 import type { FinalStatus } from '../task/task.js';
+import { holderOf } from '../transport/queue-writer.js';
+import type { QueueEntry } from '../transport/segment-allocator.js';
 import type { Target } from '../wire/messages.js';
 
 /** Milliseconds, accurate to about 5%. All are 0 before the first call. */
@@ -62,10 +64,11 @@ export interface Sample {
   readonly weight: number;
   waitTime?: number;
   runTime?: number;
+  /** The thread that had it when it ended, or 0. */
+  threadIndex?: number;
 }
 
-interface Counted {
-  readonly id: number;
+interface Counted extends QueueEntry {
   readonly target: { readonly target: Target | undefined };
   readonly extras: { readonly sample: Sample | undefined } | undefined;
 }
@@ -83,10 +86,16 @@ export class Metrics {
   readonly runTime = new Histogram();
   readonly #callStart = diagnosticChannel('offthread:call:start');
   readonly #callEnd = diagnosticChannel('offthread:call:end');
-  readonly #pool = ++lastPool;
+  /** The number that events know the pool by. */
+  readonly pool = ++lastPool;
+  readonly #describeThread: (threadIndex: number) => object | undefined;
   #stride = 1;
   #countdown = 1;
   #samples = 0;
+
+  constructor(describeThread: (threadIndex: number) => object | undefined) {
+    this.#describeThread = describeThread;
+  }
 
   sample(): Sample | undefined {
     const isWatched = this.#callEnd.hasSubscribers;
@@ -111,16 +120,23 @@ export class Metrics {
   }
 
   onAccepted(call: Counted): void {
-    if (this.#callStart.hasSubscribers) this.#callStart.publish(describe(this.#pool, call));
+    if (this.#callStart.hasSubscribers) this.#callStart.publish(describe(this.pool, call));
   }
 
   onSettled(call: Counted, status: FinalStatus, outcome: unknown): void {
     if (status === 'succeeded') this.counts.succeeded++;
     else this.counts[status]++;
     if (!this.#callEnd.hasSubscribers) return;
-    const { waitTime, runTime } = call.extras?.sample ?? {};
+    const { waitTime, runTime, threadIndex = holderOf(call) } = call.extras?.sample ?? {};
     const error = status === 'succeeded' ? undefined : outcome;
-    this.#callEnd.publish({ ...describe(this.#pool, call), status, error, waitTime, runTime });
+    this.#callEnd.publish({
+      ...describe(this.pool, call),
+      ...this.#describeThread(threadIndex),
+      status,
+      error,
+      waitTime,
+      runTime,
+    });
   }
 }
 

@@ -12,7 +12,7 @@ import {
 import { nameModule, type ModuleImport } from '../target/name-module.js';
 import { threadContextSlot } from '../transport/thread-context.js';
 import { Encoder } from '../wire/index.js';
-import type { ThreadSettings } from '../wire/messages.js';
+import { MOST_THREADS, type ThreadSettings } from '../wire/messages.js';
 import { threadLauncher, type Launcher } from './launcher.js';
 
 export interface ThreadPoolOptions {
@@ -63,7 +63,6 @@ export interface PoolConfig {
   readonly isExclusive?: boolean;
 }
 
-export const MOST_THREADS = 512;
 const DEEPEST_POOL = 4;
 const LIMITS = ['maxOldGenerationSizeMb', 'maxYoungGenerationSizeMb', 'codeRangeSizeMb', 'stackSizeMb'];
 export const POOL_OPTIONS =

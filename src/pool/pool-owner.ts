@@ -3,17 +3,21 @@ import { beforeExit, receivesWhileBlocked } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { holderOf } from '../transport/queue-writer.js';
 import { Group, SchedulerState } from '../transport/scheduler-state.js';
+import { Frame, MOST_THREADS } from '../wire/messages.js';
 import { AT_WORK } from './call-state.js';
 import type { Call } from './call.js';
 import type { CallerHost } from './caller-host.js';
-import { Caller } from './caller.js';
+import { Caller, type SubmitOptions } from './caller.js';
 import { awaitClaim, ClaimDelivery } from './claim-delivery.js';
+import { LongRunning } from './long-running.js';
 import type { PoolConfig } from './options.js';
+import type { PinnedQueue } from './pinned-queue.js';
+import { isBehindCallbacks, Pinning } from './pinning.js';
 import { PushDelivery } from './push-delivery.js';
 import { Shutdown } from './shutdown.js';
 import { Starvation } from './starvation.js';
 import { Supervisor } from './supervisor.js';
-import { Stage } from './thread-handle.js';
+import { Stage, type ThreadHandle } from './thread-handle.js';
 
 const BORROWED =
   '. A callback made that call, and as no other thread was free it ran on the one that awaited the callback';
@@ -34,8 +38,18 @@ export function createOwnerCaller(host: CallerHost, config: PoolConfig): [Caller
 
 /** Why a queued call could never start while the owner of its threads blocks, or `undefined` if it can. */
 export function whyNoThreadIsFree(call: Call, caller: Caller, supervisor: Supervisor): string | undefined {
-  if (!receivesWhileBlocked && !supervisor.handles.some(({ wasReady, stage }) => wasReady && stage < Stage.Ending)) {
+  const { queue } = call.extras ?? {};
+  const canRunIt = (handle: ThreadHandle): boolean =>
+    handle.wasReady &&
+    handle.stage < Stage.Ending &&
+    (queue ? handle === queue.handle || handle.threadIndex === holderOf(call) : handle.poolIndex < MOST_THREADS);
+  if (!receivesWhileBlocked && !supervisor.handles.some(canRunIt)) {
     throw new NotSupportedError('A browser starts no thread for one that is blocked. Await pool.warm() first.');
+  }
+  if (queue) {
+    const held = queue.handle && call.isQueued ? caller.held(queue.handle.threadIndex) : [];
+    const isJammed = held.some(({ extras }) => extras?.callbacks) || isBehindCallbacks(call, caller);
+    return isJammed ? 'the only thread that may run it waits for a callback of the blocked one' : undefined;
   }
   const { threads, concurrency } = caller.settings;
   const isJammed = caller.callbacks + (caller.starvation?.waitingSlots ?? 0) / concurrency >= threads;
@@ -49,6 +63,9 @@ export class PoolOwner implements CallerHost {
   readonly #sharesMemory: boolean;
   readonly #warmers: { resolve(): void; reject(error: unknown): void }[] = [];
   #shutdown: Shutdown | undefined;
+  /** Each is made by the first call that needs it. */
+  #pinning: Pinning | undefined;
+  #longRunning: LongRunning | undefined;
   /** While paused: the calls that had a thread then. */
   #runningAtPause: Call[] | undefined;
   /** The first queued call at the last maintenance, if none had succeeded since the one before. */
@@ -65,8 +82,22 @@ export class PoolOwner implements CallerHost {
     return this.#shutdown !== undefined;
   }
 
-  get capacity(): number | undefined {
-    return this.#runningAtPause?.filter((call) => call.is(AT_WORK)).length;
+  get capacity(): number {
+    const { threads, concurrency } = this.caller.settings;
+    return this.#runningAtPause?.filter((call) => call.is(AT_WORK)).length ?? threads * concurrency + this.#ownThreads;
+  }
+
+  get surplus(): number {
+    return (this.#pinning?.countBehind(1) ?? 0) + this.#ownThreads;
+  }
+
+  /** How many calls wait for the one thread that may run them, however idle the others are. */
+  get pinnedBacklog(): number {
+    return this.#pinning?.countBehind(this.caller.settings.concurrency) ?? 0;
+  }
+
+  get #ownThreads(): number {
+    return this.#longRunning?.queue.pending ?? 0;
   }
 
   /** Whether any thread has nested calls pending. */
@@ -95,7 +126,25 @@ export class PoolOwner implements CallerHost {
     caller.scheduler.paused = false;
     this.#runningAtPause = undefined;
     caller.scheduler.wakeAll();
+    this.#pinning?.onChange();
     this.supervisor.grow();
+    for (const call of this.#longRunning?.queue.queued() ?? []) this.onQueued(call);
+    caller.onCountChange();
+  }
+
+  resize(threads: number): void {
+    const { caller, supervisor } = this;
+    // A key whose last call has been answered is free to move.
+    caller.poll();
+    this.requireOpen();
+    if (threads === caller.settings.threads) return;
+    caller.settings.threads = threads;
+    for (const handle of supervisor.handles) {
+      handle.link.sendEmpty(Frame.Resize, threads);
+      if (handle.poolIndex >= threads) supervisor.retire(handle);
+    }
+    this.#pinning?.onResize();
+    supervisor.grow(this.hasOtherWork ? supervisor.size + 1 : 0);
     caller.onCountChange();
   }
 
@@ -114,6 +163,7 @@ export class PoolOwner implements CallerHost {
 
   onQueued(call: Call): void {
     if (this.#runningAtPause !== undefined) return;
+    if (call.extras?.queue !== undefined) return this.#onPinnedQueued(call, call.extras.queue);
     const { caller, supervisor } = this;
     const isOffered = caller.delivery.offer();
     if (supervisor.size < caller.settings.threads) {
@@ -124,11 +174,32 @@ export class PoolOwner implements CallerHost {
     if (call.extras?.moved !== undefined && this.#sharesMemory) this.#handOver(call);
   }
 
+  pin(call: Call, { key, poolIndex, longRunning }: SubmitOptions): void {
+    const { caller, supervisor } = this;
+    if (longRunning) return (this.#longRunning ??= new LongRunning(caller, supervisor)).add(call);
+    const pinning = (this.#pinning ??= new Pinning(caller, supervisor));
+    pinning.queueAt(poolIndex ?? pinning.keys.add(call, key as string, caller.settings.threads).poolIndex).add(call);
+  }
+
+  unpin(call: Call): void {
+    const { key, stream } = call.extend();
+    const queue = call.extend().queue as PinnedQueue;
+    queue.size--;
+    if (stream) queue.streams--;
+    if (key) this.#pinning?.keys.release(key);
+  }
+
+  describeThread(threadIndex: number): object | undefined {
+    const handle = this.supervisor.find(threadIndex);
+    return handle && this.supervisor.describe(handle);
+  }
+
   onCountChange(): void {
     this.#shutdown?.advance();
   }
 
   afterPoll(): boolean {
+    if (this.#pinning?.isWaiting) this.#pinning.onChange();
     return this.#shutdown !== undefined && this.#shutdown.advance();
   }
 
@@ -156,6 +227,7 @@ export class PoolOwner implements CallerHost {
   maintain(isFlowing: boolean): void {
     const { caller, supervisor } = this;
     caller.starvation?.maintain(isFlowing);
+    if (this.#pinning?.isWaiting) this.#pinning.onChange();
     const mayGrow =
       !isFlowing && !this.#runningAtPause && supervisor.size < caller.settings.threads && !this.#isStarting;
     const queued = mayGrow ? caller.queue.firstQueued() : undefined;
@@ -167,20 +239,36 @@ export class PoolOwner implements CallerHost {
     return this.supervisor.handles.some(({ stage }) => stage === Stage.Starting);
   }
 
+  #onPinnedQueued(call: Call, queue: PinnedQueue): void {
+    if (call.extras?.isLongRunning) return this.#longRunning?.start(call);
+    this.#pinning?.onQueued(queue);
+    const { handle } = queue;
+    if (call.extras?.moved === undefined || !this.#sharesMemory || !handle) return;
+    const isIdle = queue.pending === 1 && handle.stage < Stage.Retiring && !this.caller.held(handle.threadIndex).length;
+    if (isIdle) this.#awaitClaimBy(handle, call);
+    call.sendMoved();
+  }
+
+  #awaitClaimBy(idle: ThreadHandle, call: Call): void {
+    // A thread that is still starting has run nothing that could hold it up, and is too slow to wait for.
+    if (idle.stage !== Stage.Starting) awaitClaim(this.caller, call);
+    else if (call.isQueued) this.caller.delivery.assign(call, idle.link);
+  }
+
   /** If a thread is idle, sends it what the call moves now, so that the call starts without this thread yielding. */
   #handOver(call: Call): void {
     const { caller, supervisor } = this;
-    if (call.isQueued && caller.calls.size <= caller.settings.threads && !this.hasOtherWork) {
-      const holders = caller.calls.all().flatMap((other) => (other === call ? [] : holderOf(other)));
+    if (call.isQueued && caller.calls.size - this.#ownThreads <= caller.settings.threads && !this.hasOtherWork) {
+      const holders = caller.calls
+        .all()
+        .flatMap((other) => (other === call || other.extras?.isLongRunning ? [] : holderOf(other)));
       // An older call that is still queued must not be overtaken.
       if (holders.includes(0)) return;
       supervisor.grow(holders.length + 1);
       const idle = supervisor.handles.find(
         ({ stage, threadIndex }) => stage < Stage.Retiring && !holders.includes(threadIndex),
       );
-      // A thread that is still starting has run nothing that could hold it up, and is too slow to wait for.
-      if (idle?.stage === Stage.Starting) void (call.isQueued && caller.delivery.assign(call, idle.link));
-      else if (idle) awaitClaim(caller, call);
+      if (idle) this.#awaitClaimBy(idle, call);
     }
     call.sendMoved();
   }

@@ -1,5 +1,6 @@
 import type { Link } from '../transport/link.js';
 import type { MessageLink } from '../transport/message-link.js';
+import { startsBefore } from '../transport/pinned-reader.js';
 import { QueueReader } from '../transport/queue-reader.js';
 import { holderOf } from '../transport/queue-writer.js';
 import type { SegmentAllocator } from '../transport/segment-allocator.js';
@@ -51,6 +52,15 @@ export class PushDelivery implements Delivery {
     return false;
   }
 
+  pin(link: Link, segments: Segment[]): void {
+    const window = this.#windowTo(link.peer);
+    if (window) for (const segment of segments) (window.pinned ??= new QueueReader()).add(segment);
+  }
+
+  offerTo(): void {
+    this.#push(false);
+  }
+
   flush(): void {
     this.#push(true);
   }
@@ -77,30 +87,39 @@ export class PushDelivery implements Delivery {
   }
 
   #push(mayGoAhead: boolean): void {
-    const reader = this.#reader;
-    const { scheduler, calls } = this.#caller;
+    const { scheduler } = this.#caller;
     let hasSent = false;
-    while (!scheduler.paused && reader.peek()) {
-      const call = calls.get(reader.segment.field(reader.number, Field.Id)) as Call;
-      const window = this.#choose(call, mayGoAhead);
-      if (window === undefined) break;
-      reader.claim(window.link.peer);
-      if (this.#isEager) window.addBeside(call, 0);
-      else window.addInLine(call);
-      hasSent = true;
-    }
+    while (!scheduler.paused && this.#pushNext(mayGoAhead)) hasSent = true;
     if (hasSent) for (const window of this.#windows) window.flush();
   }
 
-  /** The thread with least to do, among those that take the call. */
-  #choose(call: Call, mayGoAhead: boolean): InFlightWindow | undefined {
+  /** Sends a pinned call that is next for its thread, or else the first shared one to the thread with least to do. */
+  #pushNext(mayGoAhead: boolean): boolean {
+    const shared = this.#reader;
+    const hasShared = shared.peek();
     let best: InFlightWindow | undefined;
     for (const window of this.#windows) {
-      const { isAccepting, inLine, beside } = window;
-      if (!isAccepting || (inLine.length > 0 && !(mayGoAhead && window.takesAhead(call)))) continue;
+      const { isAccepting, inLine, beside, pinned } = window;
+      if (!isAccepting || (inLine.length > 0 && !mayGoAhead)) continue;
+      const isPinned = pinned !== undefined && pinned.peek() && (!hasShared || startsBefore(pinned, shared));
+      if (!isPinned && !hasShared) continue;
+      if (inLine.length > 0 && !window.takesAhead(this.#callIn(isPinned ? pinned : shared))) continue;
+      if (isPinned) return this.#send(pinned, window);
       if (!best || (inLine.length - best.inLine.length || beside.size - best.beside.size) < 0) best = window;
     }
-    return best;
+    return best !== undefined && this.#send(shared, best);
+  }
+
+  #send(reader: QueueReader, window: InFlightWindow): true {
+    const call = this.#callIn(reader);
+    reader.claim(window.link.peer);
+    if (this.#isEager) window.addBeside(call, 0);
+    else window.addInLine(call);
+    return true;
+  }
+
+  #callIn({ segment, number }: QueueReader): Call {
+    return this.#caller.calls.get(segment.field(number, Field.Id)) as Call;
   }
 
   #windowTo(threadIndex: number): InFlightWindow | undefined {

@@ -3,6 +3,7 @@ import { isThenable } from '../task/thenable.js';
 import { CallState, AT_WORK, WANTED } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
+import { borrowSlot, isBehindCallbacks } from './pinning.js';
 import { describeCalls, Stall } from './stall.js';
 
 /** How long a callback's call waits for another thread, which may be in a loop that never ends, before it borrows. */
@@ -83,7 +84,9 @@ export class Starvation {
     this.#stall.reset();
     try {
       // If every slot ends up waiting, the last of their callbacks ran on a full pool. Tracing that one is enough.
-      if (!isAsync || this.#caller.pending < this.#slots || !call.is(AT_WORK)) return fn();
+      // A pinned call needs no full pool for that, only a full thread.
+      const hasRoom = this.#caller.pending < this.#slots && this.#caller.pinnedQueues.length === 0;
+      if (!isAsync || hasRoom || !call.is(AT_WORK)) return fn();
       return this.#trace(call, fn);
     } finally {
       this.#current = outer;
@@ -123,9 +126,12 @@ export class Starvation {
     if (this.#traced.size === 0) this.#storage?.disable?.();
     this.review();
     const caller = this.#caller;
-    const isAllWaiting = !isFlowing && this.waitingSlots > 0 && caller.held().every((call) => this.#isParked(call));
+    const isAllWaiting =
+      !isFlowing &&
+      this.waitingSlots > 0 &&
+      caller.held().every((call) => call.extras?.isLongRunning || this.#isParked(call));
     if (!isAllWaiting || caller.scheduler.paused) return this.#stall.reset();
-    const queued = caller.queue.firstQueued();
+    const queued = this.#firstQueued();
     const isProved = this.#stall.isProved(caller);
     if (queued && isProved) {
       for (const call of this.#waiting) this.#needsOf(call).isOpenEnded = true;
@@ -142,7 +148,12 @@ export class Starvation {
   /** A thread that is close to being recycled takes fewer calls at once, down to one. */
   get #slots(): number {
     const { capacity, settings } = this.#caller;
-    return settings.recycleCalls < Infinity ? Math.min(capacity, settings.threads) : capacity;
+    return Math.min(capacity, settings.threads * (settings.recycleCalls < Infinity ? 1 : settings.concurrency));
+  }
+
+  #firstQueued(): Call | undefined {
+    const { queue, pinnedQueues } = this.#caller;
+    return queue.firstQueued() ?? pinnedQueues.map(({ writer }) => writer.firstQueued()).find(Boolean);
   }
 
   /** Whether the call does nothing until this thread's code goes on. */
@@ -162,10 +173,16 @@ export class Starvation {
       if (call.isQueued) break;
       needs.calls.delete(call);
     }
-    if (needs.borrower?.is(CallState.Pending | CallState.Stopping) || !this.#mayLend(lender)) return;
+    if (needs.borrower?.is(CallState.Pending | CallState.Stopping) || !this.#isNeedy(lender)) return;
     const [traced] = needs.calls;
-    const call = traced ?? (needs.isOpenEnded ? caller.queue.firstQueued() : undefined);
-    if (call === undefined) return;
+    const call = traced ?? (needs.isOpenEnded ? this.#firstQueued() : undefined);
+    if (call?.extras?.queue) {
+      // Only its own thread can run it, so the slot is that of whichever call waits there.
+      needs.borrower = isBehindCallbacks(call, caller) ? borrowSlot(call, caller) : undefined;
+      if (needs.borrower) needs.borrower.extend().isBorrower = true;
+      return;
+    }
+    if (call === undefined || !this.#mayLend(lender)) return;
     if (this.waitingSlots < this.#slots && !(traced && this.#hasWaitedEnough(call, needs))) return;
     const { link } = lender;
     if (link === undefined) return;
@@ -175,9 +192,12 @@ export class Starvation {
     call.extend().isBorrower = true;
   }
 
+  #isNeedy(lender: Call): boolean {
+    return this.#waiting.has(lender) && !this.#caller.scheduler.paused && lender.is(WANTED);
+  }
+
   #mayLend(lender: Call): boolean {
-    const { pending, scheduler } = this.#caller;
-    if (!this.#waiting.has(lender) || pending <= this.#slots || scheduler.paused || !lender.is(WANTED)) return false;
+    if (this.#caller.pending <= this.#slots) return false;
     // A generator holds no slot, but a function that does may be reading it.
     return lender.state === CallState.Pending || this.waitingSlots > 0;
   }

@@ -2,7 +2,7 @@ import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now, writeOutput } from '../platform/index.js';
 import { forwardRouted, routingTable } from '../transport/routing.js';
 import { Group } from '../transport/scheduler-state.js';
-import { Channel, Frame, type FrameType } from '../wire/messages.js';
+import { Channel, Frame, MOST_THREADS, type FrameType } from '../wire/messages.js';
 import { CallState } from './call-state.js';
 import type { Caller } from './caller.js';
 import type { PoolConfig } from './options.js';
@@ -60,13 +60,32 @@ export class Supervisor {
     return this.handles.find((handle) => handle.threadIndex === threadIndex);
   }
 
+  /** The thread that has this pool index. One that is released has left it to a successor, if it can have one. */
+  holding(poolIndex: number): ThreadHandle | undefined {
+    const until = poolIndex < MOST_THREADS ? Stage.Released : Stage.Ending;
+    return this.handles.find((handle) => handle.poolIndex === poolIndex && handle.stage < until);
+  }
+
+  freeIndex(from: number): number {
+    while (this.holding(from)) from++;
+    return from;
+  }
+
+  /** How events name a thread. */
+  describe({ thread, poolIndex }: ThreadHandle): object {
+    return { pool: this.#caller.metrics.pool, threadId: thread.id, index: poolIndex };
+  }
+
   /** Starts threads until there are `wanted`, or one for each pending call, as far as `threads` allows. */
   grow(wanted = 0): void {
-    const { scheduler, pending, settings } = this.#caller;
+    const { scheduler, pending, host, settings } = this.#caller;
     const floor = this.#shortLives < MOST_SHORT_LIVES ? this.floor : 0;
-    const target = Math.min(Math.max(wanted, floor, scheduler.paused ? 0 : pending), settings.threads);
+    const target = Math.min(
+      Math.max(wanted, floor, scheduler.paused ? 0 : pending - (host.surplus ?? 0)),
+      settings.threads,
+    );
     while ((this.#config.isExclusive ? this.handles.length : this.size) < target && !this.isStopped) {
-      if (now() < this.#retryAt || !this.#start()) return this.#failIfEmpty();
+      if (!this.startAt(this.freeIndex(0))) return this.#failIfEmpty();
     }
   }
 
@@ -119,22 +138,17 @@ export class Supervisor {
     for (const handle of this.handles) if (handle.link.isPeerGone()) this.#onGone(handle);
   }
 
-  /** The lowest pool index that no thread holds. */
-  #freeIndex(): number {
-    let index = 0;
-    while (this.handles.some(({ poolIndex, stage }) => poolIndex === index && stage < Stage.Released)) index++;
-    return index;
-  }
-
-  #start(): boolean {
+  /** Starts a thread with this pool index. If it cannot, `startFailure` says why, unless the pool is stopped. */
+  startAt(poolIndex: number): ThreadHandle | undefined {
+    if (this.isStopped || now() < this.#retryAt) return undefined;
     const caller = this.#caller;
     let handle: ThreadHandle;
     try {
-      handle = new ThreadHandle(this.#config, this.#freeIndex(), caller.scheduler, (ended) => this.#onGone(ended));
+      handle = new ThreadHandle(this.#config, poolIndex, caller.scheduler, (ended) => this.#onGone(ended));
     } catch (cause) {
       const message = `A thread could not be started: ${(cause as Error)?.message}`;
       this.#noteFailure(() => new ThreadCrashedError(message, { cause }));
-      return false;
+      return undefined;
     }
     const { link } = handle;
     link.listen(Channel.Thread, (type, id, input) => {
@@ -144,12 +158,14 @@ export class Supervisor {
     forwardRouted(link);
     routingTable().children.set(handle.identity, link);
     caller.addLink(link);
-    caller.scheduler.threads = ++this.size;
+    // A long-running call's own thread never counts against `threads`.
+    if (poolIndex < MOST_THREADS) caller.scheduler.threads = ++this.size;
+    else handle.stage = Stage.Released;
     this.handles = [...this.handles, handle];
     for (const observer of this.observers) observer.onStarted?.(handle);
-    if (this.#started.hasSubscribers) this.#started.publish({ threadId: handle.thread.id });
+    if (this.#started.hasSubscribers) this.#started.publish(this.describe(handle));
     this.#onChange();
-    return true;
+    return handle;
   }
 
   #onFrame(handle: ThreadHandle, type: FrameType): void {
@@ -211,7 +227,7 @@ export class Supervisor {
     this.#shortLives = isCrash && now() - handle.startedAt < SHORT_LIFE_MS ? this.#shortLives + 1 : 0;
     if (!this.#ended.hasSubscribers) return;
     const reason = isCrash ? 'crashed' : handle.terminationReason ? 'terminated' : 'retired';
-    this.#ended.publish({ threadId: handle.thread.id, reason, error: isCrash ? handle.explainEnd() : undefined });
+    this.#ended.publish({ ...this.describe(handle), reason, error: isCrash ? handle.explainEnd() : undefined });
   }
 
   /** An error from a timer that a call left behind faults no task, and would otherwise vanish with the thread. */

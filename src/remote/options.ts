@@ -35,7 +35,7 @@ export interface DeliveryOptions {
   keepResults?: number | undefined;
 }
 
-export interface RemoteCallOptions extends CallOptions, DeliveryOptions {}
+export interface RemoteCallOptions extends Omit<CallOptions, 'key' | 'longRunning'>, DeliveryOptions {}
 
 export interface RemoteExecutorOptions extends QueueOptions, DeliveryOptions {}
 

@@ -1,6 +1,7 @@
 import { hasSharedMemory, now } from '../platform/index.js';
 import { getPump } from '../transport/pump.js';
 import { Group, type SchedulerState } from '../transport/scheduler-state.js';
+import type { ThreadSettings } from '../wire/messages.js';
 
 /** How long a thread with nothing else to do gets to wake up, or to start. */
 const WAKE_MS = 4;
@@ -14,18 +15,18 @@ export class ClaimBackoff {
   isSharing = false;
   readonly #pump = getPump();
   readonly #scheduler: SchedulerState;
-  readonly #threads: number;
+  readonly #settings: ThreadSettings;
   /** When it first held back, or 0. Once it has waited in vain, it does not again until `renew`. */
   #since = 0;
   #willLook = false;
 
-  constructor(scheduler: SchedulerState, threads: number) {
+  constructor(scheduler: SchedulerState, settings: ThreadSettings) {
     this.#scheduler = scheduler;
-    this.#threads = threads;
+    this.#settings = settings;
   }
 
   setSharing(isSharing: boolean): void {
-    if (isSharing === this.isSharing || this.#threads === 1 || !hasSharedMemory) return;
+    if (isSharing === this.isSharing || this.#settings.threads === 1 || !hasSharedMemory) return;
     this.isSharing = isSharing;
     if (isSharing) this.#scheduler.enter(Group.Sharing, this.#pump.threadIndex);
     else this.#scheduler.leave(Group.Sharing, this.#pump.threadIndex);
@@ -37,7 +38,7 @@ export class ClaimBackoff {
 
   /** Whether to leave a queued call alone for now. If so, the pump is woken for another look. */
   holdsBack(): boolean {
-    if (this.#since === -Infinity || this.#scheduler.count(Group.Sharing) >= this.#threads) return false;
+    if (this.#since === -Infinity || this.#scheduler.count(Group.Sharing) >= this.#settings.threads) return false;
     const time = now();
     this.#since ||= time;
     if (time - this.#since > (this.#scheduler.count(Group.Starting) > 0 ? START_MS : WAKE_MS)) {

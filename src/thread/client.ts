@@ -3,6 +3,7 @@ import { Callable } from '../target/callable.js';
 import type { Link } from '../transport/link.js';
 import { openLink } from '../transport/links.js';
 import type { MessageLink } from '../transport/message-link.js';
+import { PinnedReader } from '../transport/pinned-reader.js';
 import { QueueReader, type CallSource } from '../transport/queue-reader.js';
 import { Segment, type CallSlots } from '../transport/segment.js';
 import { retainConstant, type Decoder } from '../wire/index.js';
@@ -19,7 +20,7 @@ export class Client {
   readonly link: Link;
   /** Whether it is any caller but the owner. */
   readonly nested: boolean;
-  readonly queue: CallSource;
+  queue: CallSource;
   /** The same as `queue`, if the caller pushes its calls by message. */
   readonly pushed: PushedCalls | undefined;
   /** By id: a `Callable`, or a value that only a port can carry. */
@@ -38,8 +39,10 @@ export class Client {
     if (link.carriesCalls) {
       this.queue = this.pushed = new PushedCalls(link as MessageLink, (message) => onAssigned(this, message, 0));
     } else {
-      const reader = (this.queue = new QueueReader());
-      link.listen(Channel.Delivery, (_type, _id, _input, buffers) => {
+      const shared = (this.queue = new QueueReader());
+      let both: PinnedReader | undefined;
+      link.listen(Channel.Delivery, (_type, isPinned, _input, buffers) => {
+        const reader = isPinned ? (this.queue = both ??= new PinnedReader(shared)).pinned : shared;
         for (const buffer of buffers as SharedArrayBuffer[]) reader.add(new Segment(buffer));
       });
     }

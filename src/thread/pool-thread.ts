@@ -22,6 +22,7 @@ import { Decoder } from '../wire/index.js';
 import {
   Channel,
   Frame,
+  MOST_THREADS,
   type FrameType,
   type InitMessage,
   type LinkEnd,
@@ -62,6 +63,8 @@ export class PoolThread implements ThreadContext, RunnerEvents {
   readonly scheduler: SchedulerState;
   readonly runner: Runner;
   readonly owner: Link;
+  /** Whether it was started for one long-running call, and is none of the pool's `threads`. */
+  readonly isDedicated: boolean;
   actorCalls = 0;
   readonly #pump = getPump();
   readonly #ownerClient: Client;
@@ -73,6 +76,7 @@ export class PoolThread implements ThreadContext, RunnerEvents {
 
   constructor(init: InitMessage, makeRunner: MakeRunner) {
     this.settings = init.settings;
+    this.isDedicated = init.poolIndex >= MOST_THREADS;
     // Without shared memory the state is this thread's alone, and nested calls have no other thread to go to.
     this.scheduler = new SchedulerState(this.#pump.table, hasSharedMemory ? init.scheduler : undefined);
     if (!hasSharedMemory) this.scheduler.threads = this.settings.threads;
@@ -113,7 +117,7 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     this.#idleTimer = new IdleTimer(settings.idleTimeout, () => this.#hasCalls(), onIdle);
     this.#stage = 'serving';
     owner.sendEmpty(Frame.Ready);
-    runner.open(!this.#isRetiring);
+    runner.open(!this.#isRetiring && !this.isDedicated);
   }
 
   serve(end: LinkEnd): void {
@@ -158,6 +162,9 @@ export class PoolThread implements ThreadContext, RunnerEvents {
         return this.#takeNoMoreCalls();
       case Frame.Dismiss:
         return this.scheduler.enter(Group.Dismissed, this.#pump.threadIndex);
+      case Frame.Resize:
+        if (!hasSharedMemory) this.scheduler.threads = id;
+        return void (this.settings.threads = id);
       case Frame.Probe:
         return nextTurn(() => this.owner.sendEmpty(Frame.Probe));
       case Frame.Serve:

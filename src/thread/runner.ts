@@ -39,6 +39,11 @@ export interface Helper {
   onBlockedChange(): void;
 }
 
+/** Whether the call that the client's queue has found has any of these flags. */
+function hasFlag({ queue }: Client, flags: number): boolean {
+  return (queue.segment.field(queue.number, Field.Flags) & flags) !== 0;
+}
+
 /** Claims calls from every caller's queue and runs them. */
 export class Runner implements Source, WorkSource, RunEvents {
   readonly threadIndex = getPump().threadIndex;
@@ -79,7 +84,7 @@ export class Runner implements Source, WorkSource, RunEvents {
     this.#scheduler = scheduler;
     this.#events = events;
     this.idle = new IdleState(scheduler, this.threadIndex, settings.cores);
-    this.#backoff = new ClaimBackoff(scheduler, settings.threads);
+    this.#backoff = new ClaimBackoff(scheduler, settings);
   }
 
   get hasCallsInFlight(): boolean {
@@ -149,7 +154,7 @@ export class Runner implements Source, WorkSource, RunEvents {
         if (reach === Reach.All) this.#backoff.renew();
         return false;
       }
-      if (this.#backoff.isSharing && !client.nested && this.#backoff.holdsBack()) {
+      if (this.#backoff.isSharing && !client.nested && !hasFlag(client, CallFlag.Pinned) && this.#backoff.holdsBack()) {
         // If the thread was woken for this call while it was still free, this wakes another in its place.
         idle.advertise(0);
         return false;
@@ -286,10 +291,13 @@ export class Runner implements Source, WorkSource, RunEvents {
     return this.#scheduler.has(Group.Dismissed, caller) || this.#scheduler.hasOrphan(caller);
   }
 
-  /** A call gets only so many tries, so a retried one is held alone: another call's crash must not use them up. */
-  #mustWaitForHeld({ nested, queue }: Client): boolean {
+  /**
+   * A call gets only so many tries, so a retried one is held alone: another call's crash must not use them up.
+   * A pinned one must not overtake.
+   */
+  #mustWaitForHeld(client: Client): boolean {
     // The held call may be waiting for a module that awaits a nested call of its own.
-    if (nested && this.helper?.isNesting) return false;
-    return this.#held[0].isRetried || (queue.segment.field(queue.number, Field.Flags) & CallFlag.Retried) !== 0;
+    if (client.nested && this.helper?.isNesting) return false;
+    return this.#held[0].isRetried || hasFlag(client, CallFlag.Retried | CallFlag.Pinned);
   }
 }

@@ -4,6 +4,10 @@ import { Field, lapIn, Phase, phaseIn, type CallSlots, type Segment } from './se
 /** Call ids count up and wrap at this. */
 export const ID_LIMIT = 1 << 30;
 
+export function isOlder(id: number, otherId: number): boolean {
+  return ((id - otherId) & (ID_LIMIT >> 1)) !== 0;
+}
+
 /** Walks one caller's segments of one kind, in the order they were filled. */
 class Cursor {
   readonly #later: Segment[] = [];
@@ -47,7 +51,7 @@ interface Ranked extends HeapNode {
 }
 
 function precedes(a: Ranked, b: Ranked): boolean {
-  return a.priority === b.priority ? ((a.id - b.id) & (ID_LIMIT >> 1)) !== 0 : a.priority > b.priority;
+  return a.priority === b.priority ? isOlder(a.id, b.id) : a.priority > b.priority;
 }
 
 /** Where a thread gets one caller's calls: from its queue in shared memory, or from the messages that it pushes. */

@@ -87,7 +87,7 @@ export class QueueWriter<Entry extends QueueEntry> {
   }
 
   /** Queues again a call that was taken back. It goes ahead of plain calls, and by id among those queued again. */
-  requeue(entry: QueueEntry, moreFlags: number): void {
+  requeue(entry: QueueEntry, moreFlags: number, to: QueueWriter<Entry> = this): void {
     const { segment } = entry.allocator as SegmentAllocator;
     const field = (index: number): number => segment.field(entry.number, index);
     const [target, flags, start, length] = [Field.Target, Field.Flags, Field.Start, Field.Length].map(field);
@@ -95,7 +95,7 @@ export class QueueWriter<Entry extends QueueEntry> {
     const internedIds = [...segment.internedIds(entry.number)];
     this.release(entry);
     const allFlags = (flags & ((1 << INTERNED_SHIFT) - 1)) | moreFlags;
-    this.push(entry, target, allFlags, { words, length }, internedIds, true);
+    to.push(entry, target, allFlags, { words, length }, internedIds, true);
   }
 
   /** No thread will look at the call's slot again. */
@@ -106,7 +106,7 @@ export class QueueWriter<Entry extends QueueEntry> {
     if (allocator.held === 0 && allocator !== this.#plain && allocator !== this.#ranked) this.#prune();
   }
 
-  /** Swaps the segments that a burst left behind for small ones. */
+  /** Goes on in new, small segments. The old ones are dropped once their calls have left them. */
   shrink(): void {
     if (this.#plain) this.#open(false, 0, undefined);
     if (this.#ranked) this.#open(true, 0, undefined);

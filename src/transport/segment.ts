@@ -26,8 +26,10 @@ export const CallFlag = {
   Ahead: 16,
   /** Pushed by message, to start even if the thread has no free slot. */
   Assigned: 32,
+  /** It is for one thread only, and must not start before a call that that thread has claimed. */
+  Pinned: 64,
   /** It moves buffers or ports. This is the highest flag, so `flags < HasMoved` means that the call has no items. */
-  HasMoved: 64,
+  HasMoved: 128,
 } as const;
 
 // The header's words.
@@ -43,7 +45,7 @@ const CLAIM_STRIDE = 64;
 export const Field = { State: 0, Id: 1, Target: 2, Start: 3, Length: 4, Flags: 5, Priority: 6 } as const;
 const SLOT_WORDS = 8;
 /** `Flags` holds, above the flags, how many ids of interned values follow the call's bytes. */
-export const INTERNED_SHIFT = 7;
+export const INTERNED_SHIFT = 8;
 
 // A state word is: lap, thread index, phase. Laps count from 1, so that zeroed memory is lap 0: no call yet.
 const PHASE_BITS = 3;

@@ -19,7 +19,7 @@ export const Frame = {
   Piece: 3,
 
   // Channel.Delivery, with shared memory.
-  /** To a thread: new queue segments, oldest first. Items: their buffers. */
+  /** To a thread: new queue segments, oldest first; with id 1, of the queue pinned to it. Items: their buffers. */
   Segment: 32,
   // Channel.Delivery, by message. The id is a call's.
   /** To a thread: a call for it to run. */
@@ -105,6 +105,8 @@ export const Frame = {
   TornDown: 158,
   /** Value: the error of a task on the thread that nothing observed. */
   Unobserved: 159,
+  /** To a thread: the pool has been resized, and the id is its new `threads`. */
+  Resize: 158,
 
   // Channel.Nested, to the owner.
   /** The thread makes nested calls, and needs links to the other threads. */
@@ -155,9 +157,13 @@ export interface Target {
   readonly each?: boolean;
 }
 
+/** The most `threads`. Pool indexes from here up are those of long-running calls' own threads. */
+export const MOST_THREADS = 512;
+
 /** A pool's options as its threads need them. */
 export interface ThreadSettings {
-  readonly threads: number;
+  /** `resize` changes it. */
+  threads: number;
   readonly cores: number;
   readonly concurrency: number;
   readonly maxQueue: number;

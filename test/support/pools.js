@@ -27,3 +27,6 @@ export function errorOf(task) {
 }
 
 export const range = (length) => Array.from({ length }, (_, index) => index);
+
+/** Options for a test that the message transport cannot pass. */
+export const needsSharedMemory = { skip: process.env.OFFTHREAD_TRANSPORT === 'messages' && 'needs shared memory' };

@@ -12,6 +12,8 @@ export const isBigEndian = /* @__PURE__ */ (() => new Uint8Array(Uint16Array.of(
 
 /** Buffer's undocumented methods, if they work on a plain Uint8Array and keep a lone surrogate. */
 function findNativeText(): NativeText | undefined {
+  // A page's Buffer is a polyfill at best.
+  if (globalThis.process === undefined) return undefined;
   try {
     const { latin1Write, ucs2Write, latin1Slice, ucs2Slice } = NodeBuffer!.prototype as NativeText;
     const probe = new Uint8Array(6);
@@ -85,6 +87,7 @@ const WASM_PAGE = 65_536;
 
 /** Whether Node will not detach it: it is Node's Buffer pool, or a `WebAssembly.Memory`'s buffer. */
 export function isPinned(memory: object): boolean {
+  if (globalThis.process === undefined) return false;
   threads ??= getBuiltinModule?.('node:worker_threads') as Pins | undefined;
   if (threads === undefined) return false;
   if (threads.isMarkedAsUntransferable?.(memory)) return true;

@@ -16,6 +16,8 @@ function nodeUtil(): typeof Util | undefined {
 
 /** True if a long array is known to have no keys but indexes. `inspect` lists the others in constant time. */
 export function hasOnlyIndexes(array: unknown[]): boolean {
+  // Tested in place, so that the build for browsers drops the rest.
+  if (globalThis.process === undefined) return false;
   const util = nodeUtil();
   if (util === undefined || util.types.isProxy(array)) return false;
   const text = util.inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false, colors: false });
@@ -24,6 +26,7 @@ export function hasOnlyIndexes(array: unknown[]): boolean {
 
 /** True if it is a Proxy that answers for properties, and has no trap with which to list them. */
 export function hidesProperties(object: object): boolean {
+  if (globalThis.process === undefined) return false;
   const util = nodeUtil();
   if (!util?.types.isProxy(object)) return false;
   const text = util.inspect(object, { showProxy: true, depth: 1, customInspect: false, colors: false });

@@ -40,8 +40,8 @@ export class InlineCall implements Work {
   accept(args: unknown[], { signal, timeout = Infinity }: CallOptions = {}): void {
     if (signal?.aborted) return void this.task.cancel(signal.reason);
     const live: object[] = [];
-    const claim = (value: object): unknown[] | undefined => {
-      const kind = liveKindOf(value, args);
+    const claim = (value: object, holder?: unknown): unknown[] | undefined => {
+      const kind = liveKindOf(value, args, holder);
       if (kind === signalKind) return [live.push(this.#follow(value as AbortSignal)) - 1];
       return kind && [live.push(kind === iterableKind ? this.#keep(value as AsyncIterable<unknown>) : value) - 1];
     };

@@ -155,7 +155,7 @@ export class Writer extends Output {
   }
 
   array(array: unknown[]): void {
-    const { length } = array;
+    const length = get(array, 'length');
     if (this.lenient || this.depth >= LATER_DEPTH) return writeContainer(this, Tag.Sparse, array, Object.keys(array));
     if (length < LONG_ARRAY) {
       const keys = Object.keys(array);
@@ -181,28 +181,24 @@ export class Writer extends Output {
     const start = this.length;
     this.byte(Tag.Dense);
     this.uint(length);
-    if (length === 0) return;
     let i = 0;
+    let isNumbers = !this.portable;
+    let hasDouble = false;
     this.depth++;
     try {
-      let element = array[0];
-      if (typeof element === 'number') {
-        // A loop of its own, in which V8 boxes no number.
-        let hasDouble = this.number(element);
-        for (i = 1; i < length; i++) {
-          const next = array[i];
-          if (typeof next !== 'number') {
-            element = next;
-            break;
-          }
-          if (this.number(next)) hasDouble = true;
+      for (; i < length; i++) {
+        const element = get(array, i);
+        if (typeof element !== 'number') {
+          isNumbers = false;
+          this.write(element);
+        } else if (this.number(element)) {
+          hasDouble = true;
         }
-        if (i === length && hasDouble && !this.portable) this.bytes[start] = Tag.Numbers;
       }
-      if (i < length) for (this.write(element); ++i < length;) this.write(array[i]);
     } catch (error) {
       throw under(error, `[${i}]`);
     }
+    if (isNumbers && hasDouble) this.bytes[start] = Tag.Numbers;
     this.depth--;
   }
 
@@ -273,7 +269,16 @@ function isBranded(value: Properties): boolean {
   return value[PACK] !== undefined || value[LIVE] !== undefined || value[Symbol.asyncIterator] !== undefined;
 }
 
+/**
+ * Optimised code that has seen arrays of doubles and of objects turns the first kind into the second as it reads them,
+ * which would box every number in the caller's own array. Reading `length` here too keeps V8 from specialising it.
+ */
+function get<K extends number | 'length'>(array: unknown[], key: K): unknown[][K] {
+  return array[key];
+}
+
+/** Not by `in`, for the reason given at `get`. */
 function hasHoles(array: unknown[]): boolean {
-  for (let i = 0, { length } = array; i < length; i++) if (!(i in array)) return true;
+  for (let i = 0, { length } = array; i < length; i++) if (!Reflect.has(array, i)) return true;
   return false;
 }

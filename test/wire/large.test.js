@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
+import { runNode } from '../support/child.js';
 import { clone, decode, decodeInSlices, encode, encodeLocally, wire } from './support.js';
 import { largeValue } from './large-values.js';
 import { anyValue, assertClones } from './values.js';
@@ -93,4 +95,9 @@ test('keys that an object inherits do not cross', () => {
   }
   Old.prototype.inherited = 2;
   assert.deepEqual(clone([new Old(), new Old()]), [{ own: 1 }, { own: 1 }]);
+});
+
+test('an array of doubles stays unboxed, on both sides', async () => {
+  const fixture = fileURLToPath(new URL('fixtures/unboxed.js', import.meta.url));
+  assert.equal((await runNode(['--allow-natives-syntax', fixture])).stdout, 'true\n');
 });

@@ -1,12 +1,12 @@
 // The kinds of call in the mix. Each makes one call, and tells the round how to judge it.
 import { isDeepStrictEqual } from 'node:util';
 import { AutoResetEvent, CountdownEvent, ManualResetEvent, Semaphore } from 'offthread';
-import { out, Parallel, post, progress, ref, transfer } from 'offthread';
+import { constant, out, Parallel, post, progress, ref, transfer } from 'offthread';
 import { makeDrawnCall } from './drawn.js';
 import { EVENTS } from './events.js';
 import { answer, checkAnswer, violation } from './ledger.js';
 import { OPTIONS } from './pairs.js';
-import { local } from './work.js';
+import { local, Money } from './work.js';
 
 /** A check that gives the call's answer only if `isRight` holds of its result. */
 const given = (isRight) => ({ read: (result) => (isRight(result) ? (result.answer ?? result) : 'bad side effects') });
@@ -48,6 +48,8 @@ const drawn = (ending) => (round, ticket) => {
   makeDrawnCall(round, ticket, draw);
 };
 
+const LASTING = constant({ words: new Set(['a', 'b']) });
+
 const HANDLES = [
   () => [new ManualResetEvent(), 'set'],
   () => [new AutoResetEvent(), 'set'],
@@ -63,6 +65,19 @@ export const FEATURES = {
   big(round, ticket) {
     const length = round.random.below(round.random.oneIn(30) ? 1_000_000 : 50_000);
     echo(round, ticket, round.random.oneIn(2) ? Buffer.alloc(length, ticket) : String(ticket).padEnd(length, 'x'));
+  },
+  sliced(round, ticket) {
+    const length = round.random.oneIn(10) ? 20_000 : 100;
+    echo(
+      round,
+      ticket,
+      Array.from({ length }, (_, index) => ({ ticket, index: index / 2 })),
+    );
+  },
+  constant: (round, ticket) => echo(round, ticket, round.random.oneIn(2) ? LASTING : constant({ ticket })),
+  codec(round, ticket) {
+    const check = given(({ value }) => value.amount === ticket);
+    round.track(ticket, round.work.echo(ticket, new Money(ticket)), check);
   },
   shared(round, ticket) {
     const shared = new Int32Array(new SharedArrayBuffer(4));

@@ -1,6 +1,6 @@
 // The functions that the soak calls. Each takes its ticket first, and enters it in the ledger before all else.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { AsyncLocal, ThreadPool, transfer } from 'offthread';
+import { AsyncLocal, registerClass, ThreadPool, transfer } from 'offthread';
 import { makeDrawnCall } from './drawn.js';
 import { heapAfterCollection } from './gauges.js';
 import { answer, begin, checkAnswer, checkCrash, head, isGivenUp, isThrown, violation, Word } from './ledger.js';
@@ -8,6 +8,17 @@ import { answer, begin, checkAnswer, checkCrash, head, isGivenUp, isThrown, viol
 export { end } from './drawn.js';
 export const local = new AsyncLocal('soak');
 export const heap = heapAfterCollection;
+
+export class Money {
+  #amount;
+  constructor(amount) {
+    this.#amount = amount;
+  }
+  get amount() {
+    return this.#amount;
+  }
+}
+registerClass(Money, { encode: (money) => money.amount, decode: (amount) => new Money(amount) });
 
 const blockFor = (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 

@@ -122,6 +122,14 @@ test("a call from another thread that overtakes the constructor's arguments wait
   );
 });
 
+test("a call that waits for the constructor's arguments faults if their sender has died", async (t) => {
+  const outcomes = [];
+  const give = post((made) => outcomes.push(made.describe().settled()));
+  await assert.rejects(open(t).Device.get('maker').makeAndExit(give), ThreadCrashedError);
+  const codes = (await Promise.all(outcomes)).map(({ error }) => error?.code);
+  assert.deepEqual(codes, ['ERR_THREAD_CRASHED', 'ERR_THREAD_CRASHED']);
+});
+
 test('a delegate over a method begins on the instance', async (t) => {
   const device = open(t).Device.create('a');
   const add = delegate(device.add);

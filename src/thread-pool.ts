@@ -42,7 +42,9 @@ export class ThreadPool implements Executor {
       this.#caller = options;
       return;
     }
-    const { caller, supervisor } = (this.#owner = new PoolOwner(configurePool(options)));
+    // `ProcessPool` passes an owner, whose threads are child processes.
+    this.#owner = options instanceof PoolOwner ? options : new PoolOwner(configurePool(options));
+    const { caller, supervisor } = this.#owner;
     this.#caller = caller;
     supervisor.observers.push(new LinkBroker(caller, supervisor));
     supervisor.grow();

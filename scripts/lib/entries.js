@@ -11,6 +11,8 @@ export const entries = [
   { name: 'classic', source: 'src/classic/index.ts', specifier: 'offthread/classic', browser: true, onIndex: true },
   { name: 'worker', source: 'src/worker.ts', specifier: 'offthread/worker', browser: true },
   { name: 'remote', source: 'src/remote/index.ts', specifier: 'offthread/remote', onIndex: true },
+  { name: 'process', source: 'src/process/index.ts', specifier: 'offthread/process', onIndex: true },
+  { name: 'process-child', source: 'src/process/child.ts' },
   { name: 'thread', source: 'src/thread-entry.ts', browser: true },
   { name: 'remote-thread', source: 'src/remote/thread.ts', onIndex: true },
   { name: 'remote-io-thread', source: 'src/remote/io-thread.ts', onIndex: true },

@@ -5,7 +5,7 @@ import { root } from './project.js';
 /** The folders and files of src/, highest first. A file may import from its own row and the rows below. */
 const LAYERS = [
   ['entry', 'plugins'],
-  ['remote', 'classic', 'actors', 'parallel'],
+  ['remote', 'process', 'classic', 'actors', 'parallel'],
   ['thread-pool'],
   ['nested'],
   ['pool', 'thread'],

@@ -67,7 +67,8 @@ function licensesOf(inputs) {
 
 /** The thread's whole code as one script, and the modules that tell a bundled pool where that script is. */
 async function writeThreadScripts(dist) {
-  const [forNode, forBrowsers] = await Promise.all([
+  const [forProcesses, forNode, forBrowsers] = await Promise.all([
+    bundleScript(dist, readFileSync(join(dist, 'process-child.js'), 'utf8'), 'node'),
     threadScript(dist, './worker.js', 'node'),
     threadScript(dist, './browser/worker.js', 'browser'),
   ]);
@@ -77,6 +78,8 @@ async function writeThreadScripts(dist) {
     'script.browser.js': setEntry(`{ text: ${JSON.stringify(forBrowsers)} }`),
     'asset.browser.js': setEntry("{ url: new URL('./offthread.js', import.meta.url).href }"),
     'offthread.js': forBrowsers,
+    // What bundlers get for offthread/process.
+    'process.js': `globalThis[Symbol.for('offthread.processScript')] ??= '${Buffer.from(`'use strict';${forProcesses}`).toString('base64')}';\nexport * from '../process.js';\n`,
   };
   mkdirSync(join(dist, 'bundled'), { recursive: true });
   for (const [file, text] of Object.entries(files)) writeFileSync(join(dist, 'bundled', file), text);
@@ -84,9 +87,9 @@ async function writeThreadScripts(dist) {
 
 const setEntry = (entry) => `globalThis[Symbol.for('offthread.threadEntry')] ??= ${entry};\n`;
 
-async function threadScript(dist, worker, platform) {
+async function bundleScript(dist, contents, platform) {
   const { outputFiles } = await build({
-    stdin: { contents: `import { expose } from '${worker}'; expose({});`, resolveDir: dist },
+    stdin: { contents, resolveDir: dist },
     write: false,
     bundle: true,
     format: 'iife',
@@ -98,7 +101,12 @@ async function threadScript(dist, worker, platform) {
     define: { 'import.meta.url': 'undefined', 'import.meta.resolve': 'undefined' },
     logLevel: 'error',
   });
+  return outputFiles[0].text;
+}
+
+async function threadScript(dist, worker, platform) {
+  const script = await bundleScript(dist, `import { expose } from '${worker}'; expose({});`, platform);
   // The script keeps its own text, for the pools that are made on its thread.
   const keepText = setEntry('{ text: `(${offthread})()` }');
-  return `(function offthread() {'use strict';${keepText}${outputFiles[0].text}})()`;
+  return `(function offthread() {'use strict';${keepText}${script}})()`;
 }

@@ -237,6 +237,10 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     return kind && this.#openSession().openOnCaller(kind, value, args);
   }
 
+  get isProcess(): boolean {
+    return this.#caller.settings.isProcess === true;
+  }
+
   sendLive(encoder: Encoder): void {
     if (this.hasStarted()) this.link?.send(Frame.Live, this.id, encoder);
     else this.#caller.links.sendAhead(this.id, encoder);

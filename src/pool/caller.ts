@@ -259,6 +259,7 @@ export class Caller implements Source {
     try {
       this.host.requireOpen();
       if (this.pending >= this.settings.maxQueue && !options?.longRunning) this.requireSpace(1);
+      encoder.toProcess = call.isProcess;
       if (options?.header !== undefined) encoder.value(options.header, 'key');
       const context = captureContext();
       if (context !== undefined) encoder.value(context, 'context');

@@ -1,0 +1,2 @@
+export type { ProcessPoolOptions } from './options.js';
+export { ProcessPool } from './process-pool.js';

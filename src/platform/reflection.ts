@@ -1,9 +1,6 @@
 // What the language cannot tell about an object, or not quickly, and Node can. Elsewhere the answer is no.
 import type * as Util from 'node:util';
 
-/** A page's Content Security Policy reports even an attempt that is caught, so browsers never try. */
-export const mayGenerateCode = globalThis.process !== undefined;
-
 /** Taken before any call runs, as test code may replace it. */
 export const getBuiltinModule: NodeJS.Process['getBuiltinModule'] | undefined = /* @__PURE__ */ (() =>
   globalThis.process?.getBuiltinModule?.bind(globalThis.process))();

@@ -10,7 +10,9 @@ export const LATER_DEPTH = 100;
 /** What must be whole before it is revived cannot be put off, and so has a limit of its own. */
 export const MAX_WHOLE_DEPTH = 600;
 
-export const MAX_SHAPE_KEYS = 64;
+/** V8 keeps a literal with more keys as a hash table. */
+export const MAX_SHAPE_KEYS = 127;
+export const MAX_PORTABLE_SHAPE_KEYS = 64;
 export const MAX_SHAPE_WORDS = 512;
 
 /** A view's type is its place here. */

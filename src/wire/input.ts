@@ -9,9 +9,11 @@ const WINDOW_BYTES = 1024;
 const LONGEST_CUT = 256;
 
 /** A short string whose hash comes up twice is kept and used again, which spares the collector its copies. */
-const LONGEST_REPEATED = 48;
+const LONGEST_REPEATED = 32;
+const REPEATED_WORDS = LONGEST_REPEATED / 4;
 const REPEATED_BITS = 12;
 const hashes = /* @__PURE__ */ new Int32Array(1 << REPEATED_BITS);
+const repeatedWords = /* @__PURE__ */ new Int32Array(REPEATED_WORDS << REPEATED_BITS);
 const repeated = /* @__PURE__ */ (() => new Array<string>(1 << REPEATED_BITS).fill(''))();
 
 function mix(hash: number, word: number): number {
@@ -77,7 +79,8 @@ export class Input {
 
     const { bytes, view } = this;
     const last = at + count - 4;
-    let hash = count < 4 ? bytes[at] | (bytes[at + 1] << 8) | (bytes[last + 3] << 16) : view.getInt32(at, true);
+    const first = count < 4 ? bytes[at] | (bytes[at + 1] << 8) | (bytes[last + 3] << 16) : view.getInt32(at, true);
+    let hash = first;
     if (count > 4) hash = mix(mix(hash, view.getInt32((at + last) >> 1, true)), view.getInt32(last, true));
     hash = mix(hash, count);
     const slot = hash >>> (32 - REPEATED_BITS);
@@ -85,12 +88,17 @@ export class Input {
       hashes[slot] = hash;
       return this.latin1(at, count);
     }
+    // Bytes are quicker to compare than a string's characters. The last word may overlap the one before it.
     const known = repeated[slot];
-    if (known.length === count) {
-      let i = 0;
-      while (i < count && known.charCodeAt(i) === bytes[at + i]) i++;
-      if (i === count) return known;
+    const base = slot * REPEATED_WORDS;
+    let isSame = known.length === count;
+    for (let i = 0; i < count; i += 4) {
+      const word = count < 4 ? first : view.getInt32(Math.min(at + i, last), true);
+      if (repeatedWords[base + (i >> 2)] === word) continue;
+      repeatedWords[base + (i >> 2)] = word;
+      isSame = false;
     }
+    if (isSame) return known;
     return (repeated[slot] = count > 12 ? readText(bytes, at, at + count, false) : shortText(bytes, at, count));
   }
 

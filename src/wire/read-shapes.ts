@@ -1,4 +1,3 @@
-import { mayGenerateCode } from '../platform/reflection.js';
 import type { Decoder } from './decoder.js';
 import { isIndexLike, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS, type Properties } from './format.js';
 import type { Input } from './input.js';
@@ -62,8 +61,11 @@ function parseShape(input: Input, at: number, count: number): ReadShape {
   return { keys, words, uses: 0, build: undefined };
 }
 
+/** A page's Content Security Policy reports even an attempt that is caught, so the build for browsers has no `compile`. */
 export function makeBuilder(keys: string[]): Builder {
-  return (mayGenerateCode && compile(keys)) || copying(Object.fromEntries(keys.map((key) => [key, null])));
+  return (
+    (globalThis.process !== undefined && compile(keys)) || copying(Object.fromEntries(keys.map((key) => [key, null])))
+  );
 }
 
 /** A key reaches the source only as a JSON string, and is never `__proto__`, the one key that a literal treats apart. */

@@ -1,4 +1,4 @@
-import { isIndexLike, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS } from './format.js';
+import { isIndexLike, MAX_PORTABLE_SHAPE_KEYS, MAX_SHAPE_KEYS, MAX_SHAPE_WORDS } from './format.js';
 import { Output } from './output.js';
 import type { Writer } from './writer.js';
 
@@ -26,8 +26,9 @@ let scratch: Output | undefined;
 
 /** Undefined for keys that look like a dictionary's rather than a record's. */
 export function shapeOf(writer: Writer, keys: string[]): Shape | undefined {
+  if (keys.length > (writer.portable ? MAX_PORTABLE_SHAPE_KEYS : MAX_SHAPE_KEYS)) return undefined;
   // Array indexes come first among an object's keys.
-  if (keys.length > MAX_SHAPE_KEYS || (keys.length > 0 && isIndexLike(keys[0]))) return undefined;
+  if (keys.length > 0 && isIndexLike(keys[0])) return undefined;
   let shape: Shape | undefined = (root ??= new Shape());
   for (let i = 0; i < keys.length; i++) {
     const key = keys[i];

@@ -15,6 +15,7 @@ const ELEMENTS = [
   (i) => `€${i}`,
   (i) => ({ id: i, name: `name ${i}`, at: { x: i / 2 }, tags: ['a', `t${i % 5}`] }),
   (i) => ({ [`k${i}`]: i, [`f${i % 3}`]: null }),
+  (i) => Object.fromEntries(Array.from({ length: i % 50 ? 2 : 126 + (i % 3) }, (_, n) => [`c${n}`, n])),
   (i) => Object.assign(new Node(), { type: 'Node', start: i }),
 ];
 

@@ -71,11 +71,13 @@ test('a getter in a long array runs once, and so does one behind a proxy', () =>
   }
 });
 
-test('strings that differ only where the cache of repeated ones does not look are told apart', () => {
-  const strings = Array.from(
-    { length: 2000 },
-    (_, i) => `head${String.fromCharCode(97 + ((i >> 2) % 5))}${'-'.repeat((i % 3) + 20)}`,
-  );
+test('repeated strings that differ in one character, wherever it is, are told apart', () => {
+  const strings = [];
+  for (let length = 1; length <= 34; length++) {
+    for (let at = 0; at < length; at++) {
+      for (const odd of 'aaabbb\0\0aÿÿa') strings.push('-'.repeat(at) + odd + '-'.repeat(length - at - 1));
+    }
+  }
   assert.deepEqual(clone(strings), strings);
 });
 

@@ -3,7 +3,7 @@ import { loadGroups, whyUnavailable } from './lib/groups.js';
 import { describeMachine, saveResults } from './lib/results.js';
 import { runRow } from './lib/rounds.js';
 import { printFigure } from './lib/terminal.js';
-import { judge } from './lib/verdict.js';
+import { describeMean, judge } from './lib/verdict.js';
 
 const USAGE = 'npm run bench -- [ROW_OR_GROUP...] [--only CONTENDER] [--rounds N] [--seconds S] [--save] [--list]';
 
@@ -67,6 +67,7 @@ async function runAll() {
     }
   }
 
+  for (const line of describeMean(figures)) console.log(`\n${line}`);
   const withVerdict = (verdict) => figures.filter((figure) => judge(figure).verdict === verdict).map(({ id }) => id);
   console.log(`\n${withVerdict('met').length} targets met in ${Math.round((performance.now() - start) / 1000)} s`);
   for (const verdict of ['missed', 'unavailable']) {

@@ -31,6 +31,6 @@ export default {
     const peers = isJson ? [...PEERS, BY_HAND] : PEERS;
     const contender = (name) => [name, ({ seconds }) => echoRate(name, make, seconds)];
     const contenders = Object.fromEntries(['offthread', ...peers].map(contender));
-    return { id, title, unit: 'calls/s', peers, target: { ratio: 1 }, aim: { ratio: 3 }, contenders };
+    return { id, title, unit: 'calls/s', peers, target: { ratio: 1 }, inMean: true, contenders };
   }),
 };

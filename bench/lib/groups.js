@@ -12,6 +12,7 @@
 //   unavailable()      gives a reason where the row cannot run here
 //   prepare()          runs once; every contender gets its JSON result, so all do the same work
 //   rounds(usual)      another number of rounds
+//   inMean             true to count the row in its group's geometric mean
 //   chart              true to draw the row in docs/benchmarks.svg
 import { readdirSync } from 'node:fs';
 

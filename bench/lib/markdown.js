@@ -1,4 +1,4 @@
-import { formatGoal, formatNumber, formatRatio, judge } from './verdict.js';
+import { describeMean, formatGoal, formatNumber, formatRatio, judge } from './verdict.js';
 
 const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
 
@@ -41,7 +41,7 @@ export function describeRun({ machine, rounds, seconds, figures }) {
   const sections = [...new Set(figures.map(({ group }) => group))].flatMap((title) => {
     const own = figures.filter(({ group }) => group === title);
     const summary = compactTable(['work', 'offthread', 'against', 'ratio', 'target', 'aim'], own.map(summaryRow));
-    return [`### ${title}`, summary, ...detailTable(own)];
+    return [`### ${title}`, summary, ...describeMean(own), ...detailTable(own)];
   });
   return [
     `## Node ${parseInt(machine.node)}`,

@@ -21,10 +21,10 @@ export async function runRow(group, row, contenders, { rounds, seconds }) {
     }
   }
 
-  return [row, ...(row.also ?? [])].map(({ id, title, unit, peers = [], target, aim, chart }) => {
+  return [row, ...(row.also ?? [])].map(({ id, title, unit, peers = [], target, aim, chart, inMean }) => {
     const samplesOf = (list) => list.map((result) => Number((result[id] ?? result).toPrecision(5)));
     const samples = Object.fromEntries(Object.entries(results).map(([name, list]) => [name, samplesOf(list)]));
-    return { id, group: group.title, title, unit, peers, target, aim, chart, samples, failures };
+    return { id, group: group.title, title, unit, peers, target, aim, chart, inMean, samples, failures };
   });
 }
 

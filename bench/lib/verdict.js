@@ -23,6 +23,14 @@ export function judge({ unit, samples, failures, peers, target, aim, unavailable
   return { medians, best, ratio, verdict, aimVerdict: stands(aim) };
 }
 
+/** One sentence on the geometric mean of the ratios of the figures that count in it, or none if no figure does. */
+export function describeMean(figures) {
+  const ratios = figures.flatMap((figure) => (figure.inMean && judge(figure).ratio) || []);
+  if (ratios.length === 0) return [];
+  const mean = Math.exp(ratios.reduce((sum, ratio) => sum + Math.log(ratio), 0) / ratios.length);
+  return [`Geometric mean of ${ratios.length} values: ${formatRatio(mean)} the best peer.`];
+}
+
 export function formatNumber(value) {
   return value.toLocaleString('en-US', { maximumSignificantDigits: 3 });
 }

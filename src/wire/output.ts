@@ -10,6 +10,7 @@ const SHORT_TEXT = 32;
 
 /** Large memory that was given up and has not been collected yet. Touching new pages costs more than filling them. */
 let spare: WeakRef<Uint8Array<ArrayBuffer>> | undefined;
+let spareBytes = 0;
 
 const SHORTEST_GAP = 65_537;
 
@@ -49,8 +50,9 @@ export class Output {
     if (needed > MAX_BYTES) throw tooLarge('1 GiB for one call or result');
     // The slack saves a second copy for the few bytes that follow a large payload.
     const capacity = Math.min(MAX_BYTES, Math.max(this.capacity * 2, (needed + 4096) & ~7));
-    let bytes = spare?.deref();
-    if (bytes !== undefined && bytes.length >= needed) spare = undefined;
+    // Small messages leave it alone, or they would keep it from being collected.
+    let bytes = needed <= spareBytes && needed * 16 > spareBytes ? spare?.deref() : undefined;
+    if (bytes !== undefined) spare = undefined;
     else bytes = new Uint8Array(capacity);
     this.copyAroundGaps(bytes);
     this.use(bytes);
@@ -82,6 +84,7 @@ export class Output {
   /** Gives up the memory, which must hold nothing that is still needed. */
   shrink(capacity: number): void {
     spare = new WeakRef(this.bytes);
+    spareBytes = this.capacity;
     this.use(new Uint8Array(capacity));
   }
 

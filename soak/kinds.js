@@ -4,7 +4,7 @@ import { AutoResetEvent, CountdownEvent, ManualResetEvent, Semaphore } from 'off
 import { constant, out, Parallel, post, progress, ref, transfer } from 'offthread';
 import { makeDrawnCall } from './drawn.js';
 import { EVENTS } from './events.js';
-import { answer, checkAnswer, violation } from './ledger.js';
+import { answer, checkAnswer, relabel, violation } from './ledger.js';
 import { OPTIONS } from './pairs.js';
 import { local, Money } from './work.js';
 
@@ -39,13 +39,25 @@ function hang(round, ticket, blocks) {
   round.track(ticket, task, { mayCancel: true });
 }
 
+/** With these, the call is not in the main thread's queue as it is made, so they are drawn less often. */
+const MADE_ELSEWHERE = ['nested', 'callback'];
+
 const drawn = (ending) => (round, ticket) => {
   const { random } = round;
-  const draw = { options: OPTIONS.filter(() => random.oneIn(2)), ending, choice: random.below(12) };
+  const draw = {
+    options: OPTIONS.filter((name) => random.oneIn(MADE_ELSEWHERE.includes(name) ? 4 : 2)),
+    ending,
+    choice: random.below(12),
+  };
   round.drawn.push([round.reserve(2)[1], draw]);
-  // Calls for it to queue behind, or to overtake.
-  for (const other of round.reserve(random.below(8))) round.track(other, round.work.later(other, 1));
-  makeDrawnCall(round, ticket, draw);
+  if (!draw.options.includes('nested')) relabel(ticket, draw.options.includes('callback') ? ticket + 1 : ticket + 2);
+  // Calls for it to queue behind, or to overtake. Those around a death must outlast it.
+  const isDeadly = ['exit', 'memory', 'hang'].includes(ending);
+  const [count, ms] = isDeadly ? [2 + Math.min(4 * round.capacity, 40), 10] : [random.below(8), 1];
+  for (const other of round.reserve(count)) round.track(other, round.work.later(other, ms));
+  const judged = makeDrawnCall(round, ticket, draw);
+  // Or the recovery from the next death could settle a call that this one had missed.
+  if (isDeadly && !random.oneIn(4)) round.stopUntil(judged);
 };
 
 const LASTING = constant({ words: new Set(['a', 'b']) });

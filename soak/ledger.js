@@ -37,6 +37,11 @@ export function issue(kind) {
   return ticket;
 }
 
+/** For a call that the main thread makes under a later ticket than the one that was issued for it. */
+export function relabel(from, to) {
+  [kinds[at(from)], kinds[at(to)]] = [0, kindOf(from)];
+}
+
 /** The first thing that every function does. Returns its answer. */
 export function begin(ticket) {
   if (Atomics.add(runs, at(ticket), 1) > 0) violation(ticket, 'ran twice');

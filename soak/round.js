@@ -17,6 +17,7 @@ export class Round {
   drawn = [];
   #plan;
   #pairs;
+  #stop;
   #mayBlock;
   #pool;
   #totals;
@@ -54,6 +55,7 @@ export class Round {
         await untilStarted(ticket + 2, () => this.#pending === 0);
         continue;
       }
+      if (this.#stop) await this.#stop.then(() => (this.#stop = undefined));
       if (this.random.oneIn(500)) await this.#disturb();
       if (this.#pending >= window) await this.#drainTo(window >> 1);
     }
@@ -66,6 +68,15 @@ export class Round {
     // A promise hides a second settling, but the pool counts each.
     const counted = countSettled(this.#pool.stats()) - before;
     if (this.#made >= 0 && counted !== this.#made) violation(undefined, `${this.#made} calls settled ${counted} times`);
+  }
+
+  get capacity() {
+    return this.#pool.threads * this.#pool.concurrency;
+  }
+
+  /** No further call is made until this promise has resolved. */
+  stopUntil(promise) {
+    this.#stop = promise;
   }
 
   /** Tickets for the calls that the last one will make. */

@@ -6,6 +6,7 @@ import { serve, type LogLevel, type Server } from './serve.js';
 
 /** `teardown` gets at least this long, even after a second signal or with `--close-timeout 0`. */
 const TEARDOWN_MS = 1000;
+const EXIT_MS = 2000;
 
 async function main(): Promise<number> {
   let command: Command;
@@ -63,4 +64,8 @@ async function main(): Promise<number> {
   }
 }
 
-void main().then((code) => (process.exitCode = code));
+void main().then((code) => {
+  process.exitCode = code;
+  // Output gets time to drain, but a socket that a library has left open must not defeat SIGTERM.
+  setTimeout(() => process.exit(), EXIT_MS).unref();
+});

@@ -121,7 +121,9 @@ export class Dialer {
   }
 
   #dialCluster({ nodes, options: given }: Endpoint & { kind: 'cluster' }): Cluster {
-    const options = { ...given, ...REQUIRED_ON_CLUSTER, redisOptions: { ...given.redisOptions, ...REQUIRED } };
+    // Only the queue's node is needed. And a redirection that arrives after `disconnect` adds a node, which must not connect.
+    const redisOptions = { ...given.redisOptions, ...REQUIRED, lazyConnect: true };
+    const options = { ...given, ...REQUIRED_ON_CLUSTER, redisOptions };
     // A certificate names the host, so ioredis must not replace that with its IP address.
     if (options.redisOptions.tls) options.dnsLookup ??= (host, done) => done(null, host);
     return new (loadIoredis().Cluster)([...nodes, ...this.#discovered] as object[], options as never);

@@ -81,6 +81,8 @@ export const Frame = {
   Serve: 131,
   /** That thread has ended. Value: the reason to cancel its calls with. */
   CallerGone: 132,
+  /** The pool has been resized. The id is its new `threads`. */
+  Resize: 150,
   // Channel.Thread, to the owner.
   Ready: 133,
   /** `setup` or `teardown` threw. Value: the error. */
@@ -105,8 +107,6 @@ export const Frame = {
   TornDown: 158,
   /** Value: the error of a task on the thread that nothing observed. */
   Unobserved: 159,
-  /** To a thread: the pool has been resized, and the id is its new `threads`. */
-  Resize: 158,
 
   // Channel.Nested, to the owner.
   /** The thread makes nested calls, and needs links to the other threads. */

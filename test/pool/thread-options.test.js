@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
 import { SHARE_ENV, Worker } from 'node:worker_threads';
-import { ThreadPool, transfer } from 'offthread';
+import { constant, ManualResetEvent, ThreadPool, transfer } from 'offthread';
 import { runScript } from '../support/child.js';
 import { arrivals, createGate, until } from '../support/gate.js';
 import { errorOf, poolFor } from '../support/pools.js';
@@ -61,6 +61,20 @@ test('every thread’s setup gets setupArgs as they were when the pool was made'
   assert.deepEqual((await mod.setupArgs())[1], new Map([['level', 1n]]));
   const work = new URL('./fixtures/work.js', import.meta.url);
   await assert.rejects(poolFor(t, work, { setup: work, setupArgs: [] }).mod.id(), /no setup\(\) to take setupArgs/);
+});
+
+test('setupArgs carry large buffers, constants and wait handles to each thread', async (t) => {
+  const [bytes, table, event] = [Buffer.alloc(3 << 20, 7), constant({ rows: [1, 2] }), new ManualResetEvent()];
+  const options = { threads: 1, setup: controls, setupArgs: [bytes, table, event], recycleAfter: { calls: 1 } };
+  const { mod } = poolFor(t, controls, options);
+  for (let thread = 0; thread < 2; thread++) {
+    const given = await mod.setupArgs();
+    assert.ok(bytes.equals(given[0]));
+    assert.deepEqual(given[1], { rows: [1, 2] });
+    given[2].set();
+    assert.equal(await event.wait({ timeout: 0 }), true);
+    event.reset();
+  }
 });
 
 test('stdout and stderr get the output before the call’s result, also with a worker factory', async (t) => {

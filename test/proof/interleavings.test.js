@@ -45,6 +45,7 @@ function check(t, { failure, runs }) {
 
 const FLOW = 'each call runs once and gets its own result';
 const BURST = 'a burst reaches every thread, though the caller never yields';
+const KEYS = 'calls with one key start in order';
 const MUTEX = 'a mutex has one holder, and is abandoned only by the dead';
 const GIVER = 'a signal that was given reaches a waiter, whatever becomes of its giver';
 
@@ -68,7 +69,7 @@ describe('whenever a thread dies', () => {
   });
 
   for (const { name, needsEveryThread } of scenarios) {
-    if (needsEveryThread || (EFFORT === 1 && ![FLOW, MUTEX, GIVER].includes(name))) continue;
+    if (needsEveryThread || (EFFORT === 1 && ![FLOW, KEYS, MUTEX, GIVER].includes(name))) continue;
     test(name, async (t) => check(t, await exploreDeaths(real, name, Math.ceil(EFFORT / 10))));
   }
 });
@@ -96,6 +97,18 @@ const PLANTED = {
     scenario: BURST,
     isRare: true,
     symptom: /stall/,
+  },
+  'a lost wake-up: a keyed call does not wake its thread': {
+    edit: ['pool/claim-delivery.ts', /link\.wakePeer\(\);/, ''],
+    scenario: KEYS,
+    symptom: /stall/,
+  },
+  'a successor that is given a key before the dead thread’s unstarted call is back': {
+    edit: ['pool/pinning.ts', /(?<=if \()queue\.writer\.claimed\(\)\.some\(isAboutToStart\)/, 'false'],
+    scenario: KEYS,
+    isRare: true,
+    symptom: /overtaken/,
+    search: exploreDeaths,
   },
   'a double claim: a slot changes by a load and a store': {
     edit: [

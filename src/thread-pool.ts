@@ -1,6 +1,5 @@
 import { InvalidOperationError, SerializationError } from './errors.js';
 import { LinkBroker } from './nested/link-broker.js';
-import { NestedCaller } from './nested/nested-caller.js';
 import { checkInteger, show } from './options.js';
 import { perThread } from './platform/index.js';
 import { nameModule, type ModuleImport } from './target/name-module.js';
@@ -9,17 +8,19 @@ import { threadContextSlot } from './transport/thread-context.js';
 import { holderOf } from './transport/queue-writer.js';
 import { bindModule, checkCallOptions, isBound, partsOf, type Binder, type Invoke } from './pool/bind.js';
 import { broadcast } from './pool/broadcast.js';
-import { Caller, type SubmitOptions } from './pool/caller.js';
+import type { Caller, SubmitOptions } from './pool/caller.js';
 import type { Bound, CallOptions, CallTask, Executor, UntypedModule } from './pool/executor.js';
 import type { PoolStats } from './pool/metrics.js';
 import { checkCloseOptions, configurePool, type CloseOptions, type ThreadPoolOptions } from './pool/options.js';
 import { PoolOwner } from './pool/pool-owner.js';
 import { MOST_THREADS } from './wire/messages.js';
-import type { PoolThread } from './thread/pool-thread.js';
 
 const NO_SOURCE =
   'A built-in function, or one made by Function.prototype.bind, has no source to send. Wrap a built-in in an arrow ' +
   'function, or use pool.bind. For a method, make its object an actor with Class.create.';
+
+/** Set only while `current` makes a handle on the pool that runs this thread. */
+let nestedCaller: Caller | undefined;
 
 /**
  * Runs calls on threads that start on demand. An idle pool does not keep the process alive.
@@ -37,9 +38,9 @@ export class ThreadPool implements Executor {
   #binder: Binder<CallOptions> | undefined;
 
   constructor(options: ThreadPoolOptions = {}) {
-    // `current` passes a caller, to make a handle on the pool that runs this thread.
-    if (options instanceof Caller) {
-      this.#caller = options;
+    if (nestedCaller !== undefined) {
+      this.#caller = nestedCaller;
+      nestedCaller = undefined;
       return;
     }
     // `ProcessPool` passes an owner, whose threads are child processes.
@@ -54,8 +55,9 @@ export class ThreadPool implements Executor {
   static get current(): ThreadPool {
     const slot = perThread<{ pool?: ThreadPool }>('current', () => ({}));
     if (slot.pool === undefined || slot.pool.isClosed) {
-      const { context } = threadContextSlot();
-      slot.pool = new ThreadPool(context && (new NestedCaller(context as PoolThread).caller as ThreadPoolOptions));
+      const { context, createCaller } = threadContextSlot();
+      nestedCaller = context && (createCaller?.(context) as Caller);
+      slot.pool = new ThreadPool();
     }
     return slot.pool;
   }

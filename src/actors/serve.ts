@@ -1,5 +1,7 @@
+import { NestedCaller } from '../nested/nested-caller.js';
 import { Runner } from '../thread/runner.js';
-import { serveCalls } from '../thread/pool-thread.js';
+import { serveCalls, type PoolThread } from '../thread/pool-thread.js';
+import { threadContextSlot } from '../transport/thread-context.js';
 import { ActorRunner } from './actor-runner.js';
 import type { ShardSettings } from './protocol.js';
 import { registerActorReferences } from './register.js';
@@ -7,6 +9,7 @@ import { registerActorReferences } from './register.js';
 /** Makes this thread one of the pool or the actor system that started it. Either kind can call actors. */
 export function serveCallsAndActors(): void {
   registerActorReferences();
+  threadContextSlot().createCaller = (thread) => new NestedCaller(thread as PoolThread).caller;
   serveCalls((settings, scheduler, events) =>
     settings.actors
       ? new ActorRunner(settings as ShardSettings, scheduler, events)

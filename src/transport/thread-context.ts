@@ -12,7 +12,13 @@ export interface ThreadContext {
   actorCalls: number;
 }
 
-/** `context` is set on pool threads only. */
-export function threadContextSlot(): { context?: ThreadContext } {
-  return perThread('thread', () => ({}));
+interface Slot {
+  context?: ThreadContext;
+  /** Makes the caller for nested calls. The thread's entry provides it, so that a page's bundle need not hold it. */
+  createCaller?(context: ThreadContext): unknown;
+}
+
+/** It is empty except on pool threads. */
+export function threadContextSlot(): Slot {
+  return perThread<Slot>('thread', () => ({}));
 }

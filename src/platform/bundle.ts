@@ -1,6 +1,9 @@
 // What the bundler plugins leave in a program, and how a thread opens it. See src/plugins/README.md.
 import { perThread } from './per-thread.js';
 
+/** For messages. In two parts, because tools that rewrite dynamic imports by their text would rewrite it too. */
+export const IMPORT_FORM: string = /* @__PURE__ */ ['() => import', "('./work.js')"].join('');
+
 export const PLUGIN_ADVICE =
   "In a bundle, add the bundler's plugin: offthread/vite, offthread/rollup, offthread/esbuild, offthread/webpack or " +
   'offthread/next.';

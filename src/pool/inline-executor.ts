@@ -1,6 +1,7 @@
 import { ClosedError } from '../errors.js';
 import { moduleSpecifier } from '../platform/index.js';
 import { Callable } from '../target/callable.js';
+import { readImport } from '../target/import-text.js';
 import { Modules } from '../target/modules.js';
 import type { ModuleImport } from '../target/name-module.js';
 import type { Task } from '../task/task.js';
@@ -25,7 +26,8 @@ export class InlineExecutor implements Executor {
   /** Takes what `ThreadPool.bind` does, or the module's exports themselves. A function is called, so mocks apply. */
   bind<M = UntypedModule>(module: ModuleImport<M> | string | URL | object, _base?: string | URL): Bound<M> {
     const isName = Object(module) !== module || typeof (module as URL).href === 'string';
-    const specifier = isName ? moduleSpecifier(module as string | URL) : `object ${++this.#given}`;
+    const label = (typeof module === 'function' && readImport(String(module))) || 'object';
+    const specifier = isName ? moduleSpecifier(module as string | URL) : `${label}\n${++this.#given}`;
     if (typeof module === 'function') this.#modules.provideLoader(specifier, module as ModuleImport<object>);
     else if (!isName) this.#modules.provide(specifier, module as object);
     const binder: Binder<CallOptions> = {

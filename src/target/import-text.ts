@@ -8,7 +8,7 @@ const ADDED_BY_TOOLS = /\.then\(\w+ ?=> ?\{[^{}]*"__esModule"[^{}]*\}\)|\bcov_\w
 const FUNCTION = /^(?:async)?(?:\(\)=>|[\w$]*\(\))(?:\{return)?\(?(?:await)?(.*?)[);}]*$/;
 const IMPORT = /^(?:import|__vite_ssr_dynamic_import__)\(",?$/;
 const COMMONJS =
-  /^Promise\.resolve\(\)\.then\((?:\(\)=>|function\(\)\{return)(?:(?:_[\w$.]*|\w+\._\w+|\(0,[\w$.]+\))\()?require\("(?:\),1)?$/;
+  /^Promise\.resolve\(\)\.then\((?:\(\)=>|function\(\))(?:\{return)?(?:(?:_[\w$.]*|\w+\._\w+|\(0,[\w$.]+\))\()?require\("(?:\),1)?$/;
 
 /** What the function imports, or `undefined` if it does anything but return one literal `import()`. */
 export function readImport(source: string): string | undefined {

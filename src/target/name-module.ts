@@ -2,6 +2,7 @@ import { show } from '../options.js';
 import {
   bundleLocation,
   callerUrl,
+  IMPORT_FORM,
   moduleSpecifier,
   PLUGIN_ADVICE,
   resolveImport,
@@ -29,7 +30,7 @@ export function nameModule(module: string | URL | ModuleImport<unknown>, base?: 
   if (request === undefined) {
     const text = source.replace(/\s+/g, ' ');
     throw new TypeError(
-      `The function that names a module must return one literal import, as in () => import('./work.js'), but it is ` +
+      `The function that names a module must return one literal import, as in ${IMPORT_FORM}, but it is ` +
         `${text.length > 100 ? `${text.slice(0, 100)}...` : text}. For a computed name, pass a URL. ${PLUGIN_ADVICE}`,
     );
   }

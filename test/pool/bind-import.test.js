@@ -64,6 +64,7 @@ test('the function is read in every form that compilers leave it in, and never r
     `()=>Promise.resolve().then(()=>/*#__PURE__*/ _interop_require_wildcard(require("${path}")))`,
     `function () { return Promise.resolve().then(function () { return __importStar(require('${path}')); }); }`,
     `() => { cov_1a().f[0]++; cov_1a().s[2]++; return import('${path}'); }`,
+    `() => { return Promise.resolve().then(() => { cov_1a().f[1]++; return __importStar(require('${path}')); }); }`,
     `() => __vite_ssr_dynamic_import__("/test/pool/${path.slice(2)}")`,
   ]) {
     assert.equal((await pool.bind(compiled(source)).report()).isMainThread, false, source);

@@ -1,5 +1,5 @@
 import { show } from '../../options.js';
-import { loadFromBundle, type Bundle, type BundleMain } from '../bundle.js';
+import { IMPORT_FORM, loadFromBundle, type Bundle, type BundleMain } from '../bundle.js';
 import { scriptUrl } from './script-url.js';
 
 /** Turns a URL or a name into the one string that every thread loads the module by. */
@@ -8,7 +8,7 @@ export function moduleSpecifier(module: string | URL): string {
   if (!name) throw new TypeError(`A module is named by a URL or a string, but this is ${show(module)}.`);
   if (/^\.\.?(\/|$)/.test(name)) {
     throw new TypeError(
-      `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or () => import(…).`,
+      `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or a function such as ${IMPORT_FORM}.`,
     );
   }
   return name.startsWith('/') ? new URL(name, location.origin).href : name;

@@ -30,7 +30,7 @@ export function createChannel(): [object, object] {
   return [port1, port2];
 }
 
-/** `native` is an `Endpoint`, or, on a thread that has been greeted, a blank that stands for its own channel. */
+/** `native` is an `Endpoint`, or, on a thread that has got its init message, a blank that stands for its own channel. */
 export function openPort(native: object, onArrival: () => void): Port {
   const endpoint = ('postMessage' in native ? native : globalThis) as unknown as Endpoint;
   let arrived: { message: unknown }[] | undefined = [];

@@ -6,7 +6,7 @@ function tellOwner(life: Envelope['offthreadLife']): void {
   (globalThis as unknown as Endpoint).postMessage({ offthreadLife: life });
 }
 
-/** Asks for the greeting. One that was sent unasked would be lost if the entry awaited something first. */
+/** Asks for the init message. One that was sent unasked would be lost if the entry awaited something first. */
 export function onInit(start: (init: unknown) => void): void {
   if (!canBlock) throw new Error("This file is a thread's entry: start it through a pool's `worker` option.");
   const listen = ({ data }: MessageEvent): void => {
@@ -27,7 +27,7 @@ export function onExit(hook: (end: ThreadEnd) => void): void {
     if (hasEnded) return;
     hasEnded = true;
     hook(how);
-    // The code that is running goes on to the end of its task, and until then the thread's place is not free.
+    // The code that is running goes on to the end of its task, and until then the thread's index is not free.
     nextTurn(() => {
       tellOwner('ended');
       close();

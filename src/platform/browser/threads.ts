@@ -39,7 +39,7 @@ export function createThreadChannel(): [object, object] {
   return [ours, blank];
 }
 
-/** Starts a thread and sends it `greeting`, which holds `port`, its end of a thread channel. `onEnd` is called once. */
+/** Starts a thread and sends it `init`, which holds `port`, its end of a thread channel. `onEnd` is called once. */
 export function startThread(
   options: ThreadOptions,
   init: unknown,
@@ -67,7 +67,7 @@ export function startThread(
     (ours.worker = worker as Endpoint).postMessage({ offthreadInit: init });
     for (const [message, transfers] of ours.held.splice(0)) ours.postMessage(message, transfers);
   });
-  // A thread that has been greeted reports its errors itself. A script that does not load gives no message.
+  // A thread that has got its init message reports its errors itself. A script that does not load gives no message.
   worker.addEventListener('error', (event) => {
     event.preventDefault();
     const advice = options.worker || bundledThreadEntry() ? '' : `. ${NO_ENTRY}`;

@@ -3,3 +3,11 @@
 export function load(specifier: string): Promise<object> {
   return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier) as Promise<object>;
 }
+
+/** Never called. Tools that copy only the files that a program uses, as for Next.js's standalone output, follow it. */
+export function threadFile(): URL {
+  return new URL(
+    /* webpackIgnore: true */ /* turbopackIgnore: false */ /* @vite-ignore */ './thread.js',
+    import.meta.url,
+  );
+}

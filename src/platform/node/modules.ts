@@ -1,5 +1,5 @@
 import { show } from '../../options.js';
-import { loadFromBundle, moduleLabel, type BundleMain } from '../bundle.js';
+import { IMPORT_FORM, loadFromBundle, moduleLabel, type BundleMain } from '../bundle.js';
 import { builtin } from './builtin.js';
 import { load } from './load.js';
 import { findPackage, locate, programBases, requireFrom, toPath, toUrl } from './resolve.js';
@@ -21,7 +21,7 @@ export function moduleSpecifier(module: string | URL): string {
   if (!name) throw new TypeError(`A module is named by a URL or a string, but this is ${show(module)}.`);
   if (/^\.\.?([\\/]|$)/.test(name)) {
     throw new TypeError(
-      `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or () => import(…).`,
+      `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or a function such as ${IMPORT_FORM}.`,
     );
   }
   if (/^([a-z]:[\\/]|\\\\)/i.test(name)) return builtin('node:url').pathToFileURL(name, { windows: true }).href;

@@ -1,6 +1,6 @@
 // Gets TypeScript to load on this thread. A loader that the program was started with does not reach threads on every
 // Node, and a test runner's never does.
-import { PLUGIN_ADVICE } from '../bundle.js';
+import { IMPORT_FORM, PLUGIN_ADVICE } from '../bundle.js';
 import { perThread } from '../per-thread.js';
 import { builtin } from './builtin.js';
 import { findPackage, isFile, locate, nodeFlags, ownUrl, requireFrom, toUrl } from './resolve.js';
@@ -20,7 +20,7 @@ const VITE_HOOKS = './vite-hooks.js';
 
 const INSTALL = 'install tsx (npm install tsx)';
 const NO_LOADER = `To load TypeScript, ${INSTALL}, or let Node 22.18 or later strip the types.`;
-const MISSING_FILE = `If a bundler left it out, name it as () => import(…). ${PLUGIN_ADVICE}`;
+const MISSING_FILE = `If a bundler left it out, name it by a function such as ${IMPORT_FORM}. ${PLUGIN_ADVICE}`;
 const ALIAS_UNDER_VITEST = `If that is a path alias, ${INSTALL} for those of tsconfig.json, or add the plugin offthread/vite.`;
 
 export function isTypeScript(url: string): boolean {

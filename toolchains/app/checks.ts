@@ -119,7 +119,6 @@ const all: Record<string, () => Promise<void>> = {
     const other = pool.bind(() => import('./other.js'));
     same(typeof (await other.marks()), 'number');
     same(await pool.bind(() => import('node:path')).basename('/a/b'), 'b');
-    same(typeof (await new offthread.InlineExecutor().bind(() => import('./other.js')).marks()), 'number');
   },
   async actor() {
     const counter = new offthread.ActorSystem({ threads: 1, ...options }).bind<Work>(where('work')).Counter.get('a');

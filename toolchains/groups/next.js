@@ -16,6 +16,7 @@ const build = (project) => project.start([NEXT, 'build'], { timeout: 240_000 }).
 
 async function checkBoth(url) {
   await checkRoute(`${url}/route`);
+  assert.equal(await (await fetch(`${url}/process`)).json(), 'hello first, not set up');
   await checkPage(url);
 }
 

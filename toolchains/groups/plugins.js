@@ -3,7 +3,16 @@ import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { build } from 'esbuild';
 import { configureVite, withEsbuild, withRollup, withVite, withWebpack } from '../lib/bundlers.js';
-import { checkPage, checkProgram, checkReloads, checkSite, expected, pageFor, useProbe, withServer } from '../lib/probe.js';
+import {
+  checkPage,
+  checkProgram,
+  checkReloads,
+  checkSite,
+  expected,
+  pageFor,
+  useProbe,
+  withServer,
+} from '../lib/probe.js';
 import { command } from '../lib/project.js';
 import { useImports, usePlugin, without } from '../lib/variants.js';
 
@@ -57,7 +66,7 @@ const asLibrary = (title, bundle) => ({
 });
 
 const withAddon = (title, bundle) => ({
-  title: `${title} leaves a native add-on out`,
+  title: `${title} leaves a native add-on out, for threads and for processes`,
   on: RECENT,
   async run(project) {
     useProbe(project);
@@ -65,12 +74,14 @@ const withAddon = (title, bundle) => ({
     project.write({
       'css.ts': `import { transform } from 'lightningcss';
         export const minify = (css: string) => String(transform({ filename: 'a.css', code: Buffer.from(css), minify: true }).code);`,
-      'main.ts': `import { ThreadPool } from 'offthread';
-        new ThreadPool().bind(() => import('./css')).minify('a { top: 0px }').then(console.log);`,
+      'main.ts': `import { ThreadPool } from 'offthread'; import { ProcessPool } from 'offthread/process';
+        for (const pool of [new ThreadPool(), new ProcessPool()]) {
+          pool.bind(() => import('./css')).minify('a { top: 0px }').then(console.log);
+        }`,
     });
     await bundle(project);
     project.remove('node_modules/offthread');
-    assert.equal(await project.run('dist/main.js'), 'a{top:0}\n');
+    assert.equal(await project.run('dist/main.js'), 'a{top:0}\n'.repeat(2));
   },
 });
 
@@ -79,7 +90,12 @@ export default [
   onServer('esbuild, one minified CommonJS file', OLDEST, oneFile('cjs')),
   onPage('esbuild', (project) => withEsbuild(project, 'src/page.ts', { platform: 'browser', minify: true }), 'main.js'),
   // webpack turns an inline function's import() into a reference to its own runtime.
-  onServer('webpack, for Node', OLDEST, (project) => withWebpack(project, 'main.ts', { devtool: 'source-map' }), 'inline import'),
+  onServer(
+    'webpack, for Node',
+    OLDEST,
+    (project) => withWebpack(project, 'main.ts', { devtool: 'source-map' }),
+    'inline import',
+  ),
   onPage('webpack', (project) => withWebpack(project, 'src/page.ts', { target: 'web' }), 'main.js'),
   onServer('Rollup, for Node, in chunks', RECENT, (project) =>
     withRollup(project, 'main.ts', { output: { dir: 'dist', sourcemap: true } }),
@@ -87,7 +103,11 @@ export default [
   onServer('Rollup, for Node, as CommonJS', OLDEST, (project) =>
     withRollup(project, 'main.ts', { output: { dir: 'dist', format: 'cjs', sourcemap: true } }),
   ),
-  onPage('Rollup', (project) => withRollup(project, 'src/page.ts', { browser: true, output: { dir: 'dist' } }), 'main.js'),
+  onPage(
+    'Rollup',
+    (project) => withRollup(project, 'src/page.ts', { browser: true, output: { dir: 'dist' } }),
+    'main.js',
+  ),
   onServer('Vite, an SSR build', OLDEST, (project) => withVite(project, ssr('main.ts'))),
   onPage('Vite, a build', (project) => {
     project.write({ 'index.html': pageFor('/src/page.ts') });
@@ -142,15 +162,25 @@ export default [
   ),
   withAddon('esbuild', (project) => withEsbuild(project, 'main.ts')),
   withAddon('webpack', (project) => withWebpack(project, 'main.ts', { mode: 'development' })),
+  withAddon('Rollup', (project) => withRollup(project, 'main.ts', { output: { dir: 'dist' } })),
   withAddon('Vite', (project) => withVite(project, ssr('main.ts'))),
   {
     title: 'without a plugin, the error names it',
     on: OLDEST,
     async run(project) {
       useImports(project);
-      const app = { entryPoints: ['report.ts'], outfile: 'dist/main.js', bundle: true, platform: 'node', format: 'esm' };
+      const app = {
+        entryPoints: ['report.ts'],
+        outfile: 'dist/main.js',
+        bundle: true,
+        platform: 'node',
+        format: 'esm',
+      };
       await build({ ...app, absWorkingDir: project.directory, logLevel: 'error' });
-      await assert.rejects(project.run('dist/main.js'), /TypeError: The function that names a module.*offthread\/esbuild/);
+      await assert.rejects(
+        project.run('dist/main.js'),
+        /TypeError: The function that names a module.*offthread\/esbuild/,
+      );
     },
   },
 ];

@@ -25,15 +25,16 @@ export async function withEsbuild(project, entry, options) {
   project.write({ 'dist/package.json': { type: settings.format === 'esm' ? 'module' : 'commonjs' } });
 }
 
-export const TYPESCRIPT_LOADER = `module.exports = function (source) {
-  const options = { loader: 'ts', sourcemap: true, sourcefile: this.resourcePath };
-  const { code, map } = require('esbuild').transformSync(source, options);
-  this.callback(null, code, JSON.parse(map));
+// With tsc, which also runs under Wine.
+const TYPESCRIPT_LOADER = `module.exports = function (source) {
+  const compilerOptions = { target: 'es2022', module: 'esnext', sourceMap: true };
+  const { outputText, sourceMapText } = require('typescript').transpileModule(source, { compilerOptions });
+  this.callback(null, outputText, { ...JSON.parse(sourceMapText), sources: [this.resourcePath] });
 };`;
 
 /** The config is CommonJS, as most are. */
 export async function withWebpack(project, entry, options) {
-  project.install('esbuild');
+  project.install('typescript');
   project.write({
     'ts-loader.cjs': TYPESCRIPT_LOADER,
     'webpack.config.cjs': `const { readFileSync } = require('node:fs'); const { resolve } = require('node:path');

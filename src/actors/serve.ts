@@ -1,7 +1,6 @@
-import { NestedCaller } from '../nested/nested-caller.js';
+import { provideNestedCalls } from '../nested/provide.js';
 import { Runner } from '../thread/runner.js';
-import { serveCalls, type PoolThread } from '../thread/pool-thread.js';
-import { threadContextSlot } from '../transport/thread-context.js';
+import { serveCalls } from '../thread/pool-thread.js';
 import { ActorRunner } from './actor-runner.js';
 import type { ShardSettings } from './protocol.js';
 import { registerActorReferences } from './register.js';
@@ -9,7 +8,7 @@ import { registerActorReferences } from './register.js';
 /** Makes this thread one of the pool or the actor system that started it. Either kind can call actors. */
 export function serveCallsAndActors(): void {
   registerActorReferences();
-  threadContextSlot().createCaller = (thread) => new NestedCaller(thread as PoolThread).caller;
+  provideNestedCalls();
   serveCalls((settings, scheduler, events) =>
     settings.actors
       ? new ActorRunner(settings as ShardSettings, scheduler, events)

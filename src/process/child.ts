@@ -1,4 +1,5 @@
 // The entry of a ProcessPool's child processes.
+import { provideNestedCalls } from '../nested/provide.js';
 import { exitThread, importModule, perThread } from '../platform/index.js';
 import { shareProgramPath } from '../platform/node/resolve.js';
 import { exposedSlot } from '../target/modules.js';
@@ -44,6 +45,7 @@ async function serve({ settings, poolIndex, threadIndex, program, entry, threadE
   shareProgramPath(program);
   perThread('threadEntry', () => threadEntry);
   provideSend(link);
+  provideNestedCalls();
   if (entry !== undefined) {
     // With this set, `expose` only adds its modules.
     exposedSlot().modules = {};

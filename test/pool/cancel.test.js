@@ -104,15 +104,19 @@ test('a blocked caller serves a timeout and the grace after it, and gets a new t
 
 test('a call that finished in time is not timed out by a caller that looks late', async (t) => {
   const { mod } = poolFor(t, calls, { threads: 1 });
-  const gate = createGate();
   await mod.id();
-  await new Promise((resolve) => setImmediate(resolve));
-  const began = performance.now();
-  const [task] = [mod.add.with({ timeout: 300 })(1, 2), mod.mark(gate)];
-  arrivedSync(gate);
-  const wasInTime = performance.now() - began < 300;
-  Atomics.wait(gate, 0, 0, 310);
-  assert.ok((await task.settled()).ok || !wasInTime);
+  // Only a call that did finish in time proves anything, so a slow machine tries again with a longer timeout.
+  for (let timeout = 100; ; timeout *= 2) {
+    await new Promise((resolve) => setImmediate(resolve));
+    const [gate, began] = [createGate(), performance.now()];
+    const [task] = [mod.add.with({ timeout })(1, 2), mod.mark(gate)];
+    arrivedSync(gate);
+    if (performance.now() - began < timeout) {
+      Atomics.wait(gate, 0, 0, timeout + 10);
+      return assert.equal(await task, 3);
+    }
+    await task.settled();
+  }
 });
 
 test('with concurrency, the neighbours of a call that never settles finish on their thread', async (t) => {

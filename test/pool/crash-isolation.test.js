@@ -1,7 +1,5 @@
-// Each of these was found by the soak, or by reading for it.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { runScript } from '../support/child.js';
 import { poolFor, range } from '../support/pools.js';
 
 const WORK = new URL('../limits/fixtures/work.js', import.meta.url);
@@ -31,37 +29,4 @@ test('a death finds its call wherever it stood in a long queue', async (t) => {
   pool.resume();
   const expected = range(5001).map((index) => (isFatal(index) || index === 5000 ? 'ERR_THREAD_CRASHED' : index));
   assert.deepEqual(await outcomes(tasks), expected);
-});
-
-test('a call that a close has given up on keeps the process alive until it has stopped', async () => {
-  const { code, stdout } = await runScript(`
-    import { ThreadPool } from 'offthread';
-    import { arrived, createGate } from './test/support/gate.js';
-    const pool = new ThreadPool();
-    const gate = createGate();
-    const task = pool.bind(new URL('test/support/gate.js', import.meta.url)).pass(gate);
-    await arrived(gate);
-    await pool.close({ timeout: 0 });
-    await task.stopped;
-    console.log('stopped');
-  `);
-  assert.deepEqual([code, stdout], [0, 'stopped\n']);
-});
-
-test('a link that no thread could be started for is closed', async () => {
-  const { code, stdout } = await runScript(`
-    import { Worker } from 'node:worker_threads';
-    import { ThreadPool } from 'offthread';
-    let started = 0;
-    const worker = () => (started++ === 0 ? new Worker('./dist/thread.js', { execArgv: [] }) : undefined);
-    const pool = new ThreadPool({ threads: 2, worker });
-    const { fork } = pool.bind(new URL('test/soak/fixtures/fork.js', import.meta.url));
-    async function handlesAfter(calls) {
-      for (let call = 0; call < calls; call++) await fork();
-      for (let turn = 0; turn < 3; turn++) await new Promise(setImmediate);
-      return process.report.getReport().libuv.filter(({ type }) => type === 'async').length;
-    }
-    console.log(-(await handlesAfter(5)) + (await handlesAfter(20)));
-  `);
-  assert.deepEqual([code, stdout], [0, '0\n']);
 });

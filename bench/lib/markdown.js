@@ -1,4 +1,4 @@
-import { describeMean, formatGoal, formatNumber, formatRatio, judge } from './verdict.js';
+import { describeMean, formatNumber, formatRatio, judge } from './verdict.js';
 
 const table = (head, rows) => [head, head.map(() => '---'), ...rows].map((row) => `| ${row.join(' | ')} |`).join('\n');
 
@@ -9,17 +9,10 @@ function compactTable(head, rows) {
 }
 
 function summaryRow(figure) {
-  const { title, unit, target, aim, unavailable } = figure;
-  const { medians, best, ratio, verdict, aimVerdict } = judge(figure);
+  const { title, unit, unavailable } = figure;
+  const { medians, best, ratio } = judge(figure);
   const own = 'offthread' in medians ? `${formatNumber(medians.offthread)} ${unit}` : (unavailable ?? 'failed');
-  return [
-    title,
-    own,
-    best ? `${best}: ${formatNumber(medians[best])}` : '',
-    best ? `**${formatRatio(ratio)}**` : '',
-    formatGoal(target, unit, verdict),
-    formatGoal(aim, unit, aimVerdict),
-  ];
+  return [title, own, best ? `${best}: ${formatNumber(medians[best])}` : '', best ? `**${formatRatio(ratio)}**` : ''];
 }
 
 /** Every contender's median, for the figures where the summary leaves one out. */
@@ -40,7 +33,7 @@ export function describeRun({ machine, rounds, seconds, figures }) {
   const peers = Object.entries(machine.peers).map(([name, version]) => `${name} ${version}`);
   const sections = [...new Set(figures.map(({ group }) => group))].flatMap((title) => {
     const own = figures.filter(({ group }) => group === title);
-    const summary = compactTable(['work', 'offthread', 'against', 'ratio', 'target', 'aim'], own.map(summaryRow));
+    const summary = compactTable(['work', 'offthread', 'against', 'ratio'], own.map(summaryRow));
     return [`### ${title}`, summary, ...describeMean(own), ...detailTable(own)];
   });
   return [

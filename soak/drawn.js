@@ -21,18 +21,27 @@ export async function untilStarted(ticket, isOver) {
  */
 export function makeDrawnCall(caller, ticket, { options, ending, choice }) {
   const { work } = caller;
-  const without = (name) => ({ options: options.filter((option) => option !== name), ending, choice });
-  if (options.includes('nested')) return caller.track(ticket, work.makeNested(ticket, without('nested')));
+  const without = (...names) => ({ options: options.filter((option) => !names.includes(option)), ending, choice });
+  const place = placeOf(options, choice);
+  if (options.includes('nested')) {
+    // A nested call cannot choose its thread, so the call that makes it does.
+    return caller.track(ticket, work.makeNested.with(place)(ticket, without('nested', 'key', 'longRunning')));
+  }
   if (!options.includes('callback')) return makeCall(caller, ticket + 2, options, ending, choice);
   const make = () => makeDrawnCall(caller, ticket, without('callback'));
   const callback = hasSharedMemory ? make : post(make);
-  return caller.track(ticket + 1, work.awaitCallback(ticket + 1, callback));
+  return caller.track(ticket + 1, work.awaitCallback.with(place)(ticket + 1, callback));
+}
+
+function placeOf(options, choice) {
+  return { key: options.includes('key') ? choice % 3 : undefined, longRunning: options.includes('longRunning') };
 }
 
 function makeCall(caller, ticket, options, ending, choice) {
   const has = (name) => options.includes(name);
   const controller = new AbortController();
   const limits = {
+    ...placeOf(options, choice),
     priority: has('priority') ? [-1, 1, 2][choice % 3] : undefined,
     timeout: has('timeout') ? (ending === 'hang' ? HANG_TIMEOUT_MS : LONG_TIMEOUT_MS) : undefined,
     signal: has('signal') ? controller.signal : undefined,

@@ -2,10 +2,11 @@
 import { isDeepStrictEqual } from 'node:util';
 import { AutoResetEvent, CountdownEvent, ManualResetEvent, Semaphore } from 'offthread';
 import { constant, out, Parallel, post, progress, ref, transfer } from 'offthread';
+import { CONTROLS } from './controls.js';
 import { makeDrawnCall } from './drawn.js';
 import { EVENTS } from './events.js';
 import { answer, checkAnswer, relabel, violation } from './ledger.js';
-import { OPTIONS } from './pairs.js';
+import { drawOptions } from './pairs.js';
 import { local, Money } from './work.js';
 
 /** A check that gives the call's answer only if `isRight` holds of its result. */
@@ -39,16 +40,9 @@ function hang(round, ticket, blocks) {
   round.track(ticket, task, { mayCancel: true });
 }
 
-/** With these, the call is not in the main thread's queue as it is made, so they are drawn less often. */
-const MADE_ELSEWHERE = ['nested', 'callback'];
-
 const drawn = (ending) => (round, ticket) => {
   const { random } = round;
-  const draw = {
-    options: OPTIONS.filter((name) => random.oneIn(MADE_ELSEWHERE.includes(name) ? 4 : 2)),
-    ending,
-    choice: random.below(12),
-  };
+  const draw = { options: drawOptions(random, ending), ending, choice: random.below(12) };
   round.drawn.push([round.reserve(2)[1], draw]);
   if (!draw.options.includes('nested')) relabel(ticket, draw.options.includes('callback') ? ticket + 1 : ticket + 2);
   // Calls for it to queue behind, or to overtake. Those around a death must outlast it.
@@ -171,6 +165,7 @@ export const FEATURES = {
     round.track(ticket, Parallel.map(items, round.work.plain), { read, isLoop: true });
   },
   ...EVENTS,
+  ...CONTROLS,
   drawnReturn: drawn('return'),
   drawnThrow: drawn('throw'),
   drawnCancel: drawn('cancel'),

@@ -4,7 +4,8 @@ import { getEnvironmentData, isMainThread, setEnvironmentData } from 'node:worke
 
 /** Far more than a round has tickets, so a straggler from the last round cannot touch this one's entries. */
 const ENTRIES = 1 << 18;
-const HEAD_WORDS = 8;
+export const KEYS = 5;
+const HEAD_WORDS = 8 + KEYS;
 const MOST_REPORTED = 20;
 
 if (isMainThread) setEnvironmentData('soak', new SharedArrayBuffer(HEAD_WORDS * 4 + ENTRIES * 3));
@@ -16,9 +17,9 @@ const at = (ticket) => ticket % ENTRIES;
 export const head = new Int32Array(buffer, 0, HEAD_WORDS);
 /**
  * `First` and `Next` bound the round's tickets. `Inside` is the ticket of the call that holds the mutex. Calls with
- * tickets up to `Closed` have had their pool closed.
+ * tickets up to `Closed` have had their pool closed. From `LastOfKey` on, each key has the newest of its calls to start.
  */
-export const Word = { Violations: 0, Progress: 1, First: 2, Next: 3, Inside: 4, Closed: 5 };
+export const Word = { Violations: 0, Progress: 1, First: 2, Next: 3, Inside: 4, Closed: 5, LastOfKey: 8 };
 
 export const hasSharedMemory = process.env.OFFTHREAD_TRANSPORT !== 'messages';
 

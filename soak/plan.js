@@ -4,12 +4,13 @@ import { FAULTS, FEATURES, needsSharedMemory } from './kinds.js';
 import { hasSharedMemory } from './ledger.js';
 import { Random } from './random.js';
 
+const env = (index) => ({ SOAK_INDEX: index });
 // Starting threads is most of a run's cost, so only some pools retire theirs quickly.
-const FRAGILE = { grace: 20, idleTimeout: 1500, resourceLimits: { maxOldGenerationSizeMb: 32 } };
+const FRAGILE = { env, grace: 20, idleTimeout: 1500, resourceLimits: { maxOldGenerationSizeMb: 32 } };
 
 /** Pools that last the whole run, so that a leak in one adds up. The first is never harmed, for the same reason. */
 export const POOLS = [
-  { threads: 1, concurrency: 4, minThreads: 1, grace: Infinity },
+  { env, threads: 1, concurrency: 4, minThreads: 1, grace: Infinity },
   { threads: 1, ...FRAGILE, idleTimeout: 20 },
   { threads: 2, ...FRAGILE },
   { threads: 2, concurrency: 8, ...FRAGILE },

@@ -15,11 +15,11 @@ export class Round {
   reason = new Error('given up');
   /** The ticket and the draw of each call from drawn.js. */
   drawn = [];
+  resizes = 0;
   #plan;
   #pairs;
   #stop;
   #mayBlock;
-  #pool;
   #totals;
   #pending = 0;
   #wake;
@@ -36,7 +36,7 @@ export class Round {
     this.random = plan.random;
     this.work = pool.bind(WORK);
     this.poison = pool.bind(POISON);
-    this.#pool = pool;
+    this.pool = pool;
     this.#plan = plan;
     this.#pairs = world.pairs;
     this.#mayBlock = hasSharedMemory && ![...new Set(plan.calls)].some(needsEventLoop);
@@ -44,7 +44,7 @@ export class Round {
 
   async run() {
     const { calls, window, closeAt, closeTimeout } = this.#plan;
-    const before = countSettled(this.#pool.stats());
+    const before = countSettled(this.pool.stats());
     head[Word.First] = head[Word.Next];
     let closed;
     for (let index = 0; index < calls.length && index < closeAt + 10; index++) {
@@ -60,18 +60,19 @@ export class Round {
       if (this.#pending >= window) await this.#drainTo(window >> 1);
     }
     await this.#drainTo(0);
-    await (closed ?? this.#pool.idle());
+    await (closed ?? this.pool.idle());
+    this.resize(this.#plan.options.threads);
     for (const [ticket, runs] of await Promise.all(this.#stops)) {
       if (runsOf(ticket) !== runs) violation(ticket, 'started after it had stopped');
     }
     for (const [ticket, { options, ending }] of this.drawn) if (runsOf(ticket) > 0) this.#pairs.add(options, ending);
     // A promise hides a second settling, but the pool counts each.
-    const counted = countSettled(this.#pool.stats()) - before;
+    const counted = countSettled(this.pool.stats()) - before;
     if (this.#made >= 0 && counted !== this.#made) violation(undefined, `${this.#made} calls settled ${counted} times`);
   }
 
   get capacity() {
-    return this.#pool.threads * this.#pool.concurrency;
+    return this.pool.threads * this.pool.concurrency;
   }
 
   /** No further call is made until this promise has resolved. */
@@ -82,6 +83,12 @@ export class Round {
   /** Tickets for the calls that the last one will make. */
   reserve(count) {
     return Array.from({ length: count }, () => issue(0));
+  }
+
+  resize(threads) {
+    if (this.#isClosing) return;
+    this.resizes++;
+    this.pool.resize(threads);
   }
 
   account(group = 'main') {
@@ -115,7 +122,7 @@ export class Round {
 
   async #close(timeout) {
     this.#isClosing = true;
-    const closed = this.#pool.close({ timeout });
+    const closed = this.pool.close({ timeout });
     // A call that waits for the close either ends in time, or is given up on.
     if (timeout < Infinity) await closed;
     Atomics.store(head, Word.Closed, head[Word.Next]);
@@ -170,10 +177,10 @@ export class Round {
   }
 
   async #pause() {
-    this.#pool.pause();
+    this.pool.pause();
     const ticket = this.#call('plain');
     await (this.random.oneIn(4) ? sleep(1) : nextTurn());
     if (runsOf(ticket) > 0) violation(ticket, 'started while the pool was paused');
-    this.#pool.resume();
+    this.pool.resume();
   }
 }

@@ -38,6 +38,20 @@ export async function later(ticket, ms) {
   return answer(ticket);
 }
 
+/** The main thread's tickets rise, so they must here, except for a call of an earlier round on a dying thread. */
+export function inOrder(ticket, key, yields) {
+  const result = begin(ticket);
+  if (ticket < head[Word.First]) return result;
+  const last = Atomics.exchange(head, Word.LastOfKey + key, ticket);
+  if (last > ticket) violation(ticket, `started after call ${last} of its key`);
+  return yields ? nextTurn(result) : result;
+}
+
+export function onEach(first) {
+  const index = Number(process.env.SOAK_INDEX);
+  return [index, begin(first + index)];
+}
+
 export function untilAborted(ticket, { signal, onStart }) {
   begin(ticket);
   onStart();

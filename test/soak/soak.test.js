@@ -16,7 +16,7 @@ for (const OFFTHREAD_TRANSPORT of ['shared', 'messages']) {
 
 test('the soak names each pair that it has not reached', () => {
   const pairs = new Pairs();
-  assert.equal(pairs.unreached.length, 7 * 8 + 21);
+  assert.equal(pairs.unreached.length, 9 * 8 + 35);
   for (const ending of ENDINGS)
     pairs.add(
       OPTIONS.filter((name) => name !== 'priority' || ending !== 'exit'),

@@ -1,15 +1,17 @@
 // A `MessageLink`'s messages as a stream of bytes. Its frames carry their own lengths, so they go as they are.
 import { isBigEndian } from '../platform/bytes.js';
+import type { LentFrame } from '../transport/message-link.js';
 import { padded } from '../transport/ring.js';
 import { Decoder, Encoder } from '../wire/index.js';
 import { Frame, type FrameType } from '../wire/messages.js';
 import type { Snapshot } from '../wire/snapshots.js';
+import { Spare } from './spare.js';
 
 /** Type, id, length and padding. */
 export const HEADER_BYTES = 16;
 
 /** Frames, alone or with the items of the last one. */
-export type Message = ArrayBuffer | [frames: ArrayBuffer, items: unknown[]];
+export type Message = ArrayBuffer | [frames: ArrayBuffer, items: unknown[]] | LentFrame;
 
 export function encodeFrame(type: FrameType, id: number, value: unknown): Uint8Array {
   const encoder = Encoder.take();
@@ -45,7 +47,7 @@ export function unshare(items: unknown[] | undefined): Snapshot[] | undefined {
 }
 
 /** What goes ahead of `frames` if the last of them has items. Its id is their size. */
-export function itemsFrame(frames: ArrayBuffer, items: unknown[]): Uint8Array {
+export function itemsFrame(frames: Uint8Array, items: unknown[]): Uint8Array {
   return encodeFrame(Frame.Items, frames.byteLength, unshare(items));
 }
 
@@ -60,6 +62,7 @@ export class MessageReader {
   #rest: Buffer | undefined;
   /** What is being collected across chunks: one frame, or all those that `#items` came ahead of. */
   #partial: Buffer<ArrayBuffer> | undefined;
+  readonly #spare = new Spare();
   #filled = 0;
   #items: unknown[] | undefined;
 
@@ -74,8 +77,10 @@ export class MessageReader {
     const items = this.#items;
     this.#partial = this.#items = undefined;
     if (items) this.messages.push([partial.buffer, items]);
-    else if (wordAt(partial, 0) !== Frame.Items) this.messages.push(partial.buffer);
-    else {
+    else if (wordAt(partial, 0) !== Frame.Items) {
+      const memory = partial.buffer;
+      this.messages.push({ memory, size: partial.length, release: () => this.#spare.give(memory) });
+    } else {
       this.#items = decodeFrame(partial.buffer) as unknown[];
       this.#collect(wordAt(partial, 4));
     }
@@ -114,7 +119,7 @@ export class MessageReader {
   }
 
   #collect(size: number): void {
-    this.#partial = Buffer.allocUnsafeSlow(size);
+    this.#partial = this.#items ? Buffer.allocUnsafeSlow(size) : Buffer.from(this.#spare.take(size), 0, size);
     this.#filled = 0;
   }
 }

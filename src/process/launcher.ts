@@ -107,8 +107,8 @@ class Child implements NativeThread, Pipes, Leaver {
     });
   }
 
-  write(bytes: Uint8Array): void {
-    if (this.#outbox.writable) this.#outbox.write(bytes);
+  write(bytes: Uint8Array, onDone?: () => void): void {
+    if (this.#outbox.writable) this.#outbox.write(onDone ? bytes : Buffer.from(bytes), onDone);
   }
 
   isPeerGone(): boolean {

@@ -37,7 +37,7 @@ function openInbox(onArrival: () => void, onOwnerGone: () => void): Inbox {
 }
 
 /** Blocks until the system has the bytes, so that an outcome which has been sent survives the process's death. */
-function write(bytes: Uint8Array): void {
+function write(bytes: Uint8Array, onDone?: () => void): void {
   for (let at = 0; at < bytes.length;) {
     try {
       at += writeSync(Fd.ToOwner, bytes, at, bytes.length - at);
@@ -49,4 +49,5 @@ function write(bytes: Uint8Array): void {
       process.kill(process.pid, 'SIGKILL');
     }
   }
+  onDone?.();
 }

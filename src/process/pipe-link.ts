@@ -2,8 +2,9 @@ import type { Port } from '../platform/index.js';
 import { MessageLink } from '../transport/message-link.js';
 import { getPump } from '../transport/pump.js';
 import { Frame, type FrameType } from '../wire/messages.js';
-import { itemsFrame, type Message } from './framing.js';
+import { itemsFrame } from './framing.js';
 import type { Inbox } from './inbox.js';
+import { Spare } from './spare.js';
 
 const SHORTEST_NAP_MS = 0.05;
 const LONGEST_NAP_MS = 10;
@@ -11,8 +12,8 @@ const LONGEST_NAP_MS = 10;
 /** This end of the pipes between two processes. */
 export interface Pipes {
   readonly inbox: Inbox;
-  /** Takes over `bytes`. Those for a process that has ended are dropped. */
-  write(bytes: Uint8Array): void;
+  /** Has `bytes` until it returns or, with `onDone`, until it calls that. Those for a process that has ended are dropped. */
+  write(bytes: Uint8Array, onDone?: () => void): void;
   isPeerGone(): boolean;
   close(): void;
 }
@@ -21,14 +22,15 @@ export interface Pipes {
 export class PipeLink extends MessageLink {
   override readonly isProcess = true;
   protected override movesLarge = false;
-  protected override postsText = false;
-  readonly #inbox: Inbox;
+  readonly #pipes: Pipes;
+  readonly #shortWords = this.words;
+  readonly #spare = new Spare();
   #isNapping = false;
   #napMs = SHORTEST_NAP_MS;
 
   constructor(peer: number, pipes: Pipes) {
     super({ peer, port: pipes }, asPort(pipes));
-    this.#inbox = pipes.inbox;
+    this.#pipes = pipes;
   }
 
   override sendItems(type: FrameType, id: number, items?: unknown[]): void {
@@ -38,9 +40,18 @@ export class PipeLink extends MessageLink {
     if (type !== Frame.Resize) super.sendItems(type, id, items);
   }
 
-  override flush(items?: unknown[]): void {
+  protected override allocate(words: number): Int32Array<ArrayBuffer> {
+    return new Int32Array(this.#spare.take(words * 4));
+  }
+
+  protected override post(used: number, items: unknown[] | undefined): void {
+    const { buffer } = this.words;
+    const frames = new Uint8Array(buffer, 0, used * 4);
     this.#napMs = SHORTEST_NAP_MS;
-    super.flush(items);
+    if (items) this.#pipes.write(itemsFrame(frames, items));
+    if (this.words === this.#shortWords) return this.#pipes.write(frames);
+    this.use(this.#shortWords);
+    this.#pipes.write(frames, () => this.#spare.give(buffer));
   }
 
   /** Bytes in a pipe wake no blocked thread, so it naps and looks: soon after it has sent something, then less often. */
@@ -50,7 +61,7 @@ export class PipeLink extends MessageLink {
     getPump().timers.start(this.#napMs, () => {
       this.#isNapping = false;
       this.#napMs = Math.min(this.#napMs * 1.25, LONGEST_NAP_MS);
-      this.#inbox.expire();
+      this.#pipes.inbox.expire();
     });
   }
 }
@@ -58,12 +69,7 @@ export class PipeLink extends MessageLink {
 function asPort(pipes: Pipes): Port {
   return {
     native: pipes,
-    post(posted) {
-      const message = posted as Message;
-      if (!Array.isArray(message)) return pipes.write(new Uint8Array(message));
-      pipes.write(itemsFrame(...message));
-      pipes.write(new Uint8Array(message[0]));
-    },
+    post: (bytes) => pipes.write(bytes as Uint8Array),
     take() {
       const message = pipes.inbox.take();
       return message && { message };

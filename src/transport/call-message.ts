@@ -27,6 +27,9 @@ export class CallMessage implements CallSlots {
   hasStarted = false;
   readonly #input: Batch;
   readonly #at: number;
+  readonly #target: number;
+  /** Gives back the input's memory, if that is only lent. */
+  #release: (() => void) | undefined;
   readonly #onStart: (message: CallMessage) => void;
 
   constructor(id: number, input: Batch, onStart: (message: CallMessage) => void) {
@@ -34,12 +37,16 @@ export class CallMessage implements CallSlots {
     this.#input = input;
     this.#at = input.at >> 2;
     this.#onStart = onStart;
+    this.#target = input.words[this.#at];
     this.flags = input.words[this.#at + 1];
+    this.#release = input.release;
+    input.release = undefined;
   }
 
   field(_number: number, field: number): number {
     if (field === Field.Id) return this.id;
-    return field === Field.Flags ? this.flags : this.#input.words[this.#at + (field === Field.Target ? 0 : 2)];
+    if (field === Field.Target) return this.#target;
+    return field === Field.Flags ? this.flags : this.#input.words[this.#at + 2];
   }
 
   open(_number: number, items: unknown[] | undefined): Batch {
@@ -55,6 +62,8 @@ export class CallMessage implements CallSlots {
 
   transitionToStarted(): boolean {
     this.hasStarted = true;
+    this.#release?.();
+    this.#release = undefined;
     this.#onStart(this);
     return true;
   }

@@ -16,7 +16,14 @@ const SLAB_BYTES = 1 << 14;
 const MOST_MESSAGES_PER_POLL = 1024;
 
 /** Frames, alone or with the items of the last one. */
-type Message = string | ArrayBuffer | [frames: ArrayBuffer, items: unknown[]];
+type Message = string | ArrayBuffer | [frames: ArrayBuffer, items: unknown[]] | LentFrame;
+
+/** One frame, at the start of memory that its port wants back once the frame has been read. */
+export interface LentFrame {
+  readonly memory: ArrayBuffer;
+  readonly size: number;
+  release(): void;
+}
 
 /** A message's frames, as they are read. */
 export class Batch extends Decoder {
@@ -28,8 +35,6 @@ export class MessageLink extends Link {
   override readonly carriesCalls = true;
   /** The frames that have yet to be posted. */
   words = new Int32Array(KEPT_WORDS);
-  /** Whether a short message goes as a string. */
-  protected postsText = true;
   #used = 0;
   /** A function that closes its worker goes on running, but its result must not follow the news of the thread's end. */
   #hasExited = false;
@@ -55,7 +60,7 @@ export class MessageLink extends Link {
     this.#used += HEADER_WORDS + (padded(length) >> 2);
     if (this.#used > this.words.length) {
       const written = this.words.subarray(0, at);
-      this.#resize(this.#used + at);
+      this.use(this.allocate(this.#used + at));
       this.words.set(written);
     }
     this.words[at] = type;
@@ -69,11 +74,15 @@ export class MessageLink extends Link {
     const used = this.#used;
     if (used === 0) return;
     this.#used = 0;
-    if (used <= LONGEST_TEXT_WORDS && items === undefined && this.postsText)
+    this.post(used, items, transfers);
+  }
+
+  protected post(used: number, items: unknown[] | undefined, transfers: object[]): void {
+    if (used <= LONGEST_TEXT_WORDS && items === undefined)
       return this.#port.post(readText(this.#bytes, 0, used * 4, true));
     const { buffer } = this.words;
     const frames = used > KEPT_WORDS && used === this.words.length ? buffer : buffer.slice(0, used * 4);
-    if (this.words.length > KEPT_WORDS) this.#resize(KEPT_WORDS);
+    if (this.words.length > KEPT_WORDS) this.use(this.allocate(KEPT_WORDS));
     this.#port.post(items ? [frames, items] : frames, [frames, ...transfers]);
   }
 
@@ -115,8 +124,12 @@ export class MessageLink extends Link {
     this.onClose?.();
   }
 
-  #resize(words: number): void {
-    this.words = new Int32Array(words);
+  protected allocate(words: number): Int32Array<ArrayBuffer> {
+    return new Int32Array(words);
+  }
+
+  protected use(words: Int32Array<ArrayBuffer>): void {
+    this.words = words;
     this.#bytes = new Uint8Array(this.words.buffer);
   }
 
@@ -132,6 +145,13 @@ export class MessageLink extends Link {
       writeText(this.#slab.bytes, this.#slabUsed, message, true);
       this.#at = this.#slabUsed >> 2;
       this.#end = (this.#slabUsed += message.length * 2) >> 2;
+      return true;
+    }
+    if ('memory' in message) {
+      this.#input = new Batch(message.memory);
+      this.#input.release = message.release;
+      this.#at = 0;
+      this.#end = message.size >> 2;
       return true;
     }
     const hasItems = Array.isArray(message);
@@ -155,5 +175,6 @@ export class MessageLink extends Link {
     }
     input.seek(start, start + length, items);
     this.dispatch(words[at] as FrameType, words[at + 1], input, items);
+    input.release?.();
   }
 }

@@ -64,3 +64,9 @@ test('blocking on a task is refused, and the task goes on', async (t) => {
   assert.equal(await task, 3);
   assert.equal(task.resultSync(), 3);
 });
+
+test('a long frame is not overwritten by the next, while its call waits or its result is decoded in slices', async (t) => {
+  const { work } = processesFor(t, { concurrency: 4 });
+  const values = range(8).map((seed) => range(20_000).map((id) => ({ id, name: `row ${id} of ${seed}` })));
+  assert.deepEqual(await Promise.all(values.map((value) => work.echo(value))), values);
+});

@@ -1,5 +1,5 @@
 import { OffthreadError } from '../errors.js';
-import { MAX_WHOLE_DEPTH, type LiveReader, type Properties } from './format.js';
+import { MAX_WHOLE_DEPTH, RECENT_OBJECTS, type LiveReader, type Properties } from './format.js';
 import { Input } from './input.js';
 import { define, readBody, readOther, type Shell } from './read-other.js';
 import { BUILDER_AT, makeBuilder, readShape, type ReadShape } from './read-shapes.js';
@@ -17,10 +17,10 @@ export class Decoder extends Input {
   /** Set by whoever lent the bytes and wants them back. A reader that keeps them past its turn takes this with it. */
   release: (() => void) | undefined = undefined;
   live: LiveReader | undefined = undefined;
-  /** The objects read so far, by id. */
+  /** The objects read so far, each at its id and `idMask`. For most large values that keeps only the recent ones. */
   seen: unknown[] = [];
-  /** False if the value refers to no object twice, so that `seen` need not be kept. */
-  keepsSeen = true;
+  idMask = -1;
+  nextId = 0;
   shapes: ReadShape[] = [];
   later: Shell[] | undefined = undefined;
   /** Past this byte, each open container stops after its current element, and adds itself to `paused`. */
@@ -47,7 +47,6 @@ export class Decoder extends Input {
     if (end > this.bytes.length) throw malformed();
     this.start = this.at = start;
     this.end = this.pauseAt = end;
-    this.windowEnd = 0;
     this.items = items;
   }
 
@@ -121,9 +120,9 @@ export class Decoder extends Input {
 
   object(tag: number): unknown {
     if (++this.depth > MAX_DEPTH) throw malformed();
-    if (tag >= Tag.Unshared) {
-      this.keepsSeen = false;
-      tag -= Tag.Unshared;
+    if (tag >= Tag.RecentOnly) {
+      this.idMask = RECENT_OBJECTS - 1;
+      tag -= Tag.RecentOnly;
     }
     let value: unknown;
     if (tag === Tag.Shaped || tag === Tag.Gapped) value = this.record(tag === Tag.Gapped);
@@ -200,7 +199,13 @@ export class Decoder extends Input {
 
   /** Gives the object the next id. */
   keep<T>(object: T): T {
-    if (this.keepsSeen) this.seen.push(object);
+    this.seen[this.nextId++ & this.idMask] = object;
+    return object;
+  }
+
+  /** For an object that took its id before it was made, unless a later one has had its place since. */
+  replace<T>(id: number, object: T): T {
+    if (this.idMask < 0 || this.nextId - id <= RECENT_OBJECTS) this.seen[id & this.idMask] = object;
     return object;
   }
 
@@ -210,15 +215,17 @@ export class Decoder extends Input {
   }
 
   finish(): void {
-    if (this.seen.length === 0 && this.keepsSeen) return;
+    if (this.nextId === 0 && this.idMask < 0) return;
     this.seen = [];
     this.shapes = [];
-    this.keepsSeen = true;
-    this.elements = this.slots = this.reserved = 0;
+    this.idMask = -1;
+    this.nextId = this.elements = this.slots = this.reserved = 0;
   }
 
   abandon(error: unknown): unknown {
-    this.keepsSeen = this.lenient = false;
+    this.lenient = false;
+    // Makes `finish` clear everything, though no object may have been read.
+    this.nextId = 1;
     this.finish();
     this.depth = 0;
     this.live = this.later = this.failure = undefined;

@@ -104,7 +104,7 @@ export class Encoder extends Writer {
         if (this.mayMove && !this.portable && !this.moves?.has(thing)) (this.moves ??= new Map()).set(thing, -1);
       }
     }
-    if (this.ids.isLargeTree && !this.hasSeen && !this.portable) this.bytes[this.firstObjectAt] += Tag.Unshared;
+    if (this.ids.refersOnlyToRecent && !this.portable) this.bytes[this.firstObjectAt] += Tag.RecentOnly;
     this.forget();
   }
 

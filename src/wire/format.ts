@@ -15,6 +15,9 @@ export const MAX_SHAPE_KEYS = 127;
 export const MAX_PORTABLE_SHAPE_KEYS = 64;
 export const MAX_SHAPE_WORDS = 512;
 
+/** Most references to an earlier object are to one of the last few. A power of two. */
+export const RECENT_OBJECTS = 64;
+
 /** A view's type is its place here. */
 export const VIEWS = /* @__PURE__ */ (
   'Buffer DataView Uint8Array Int8Array Uint8ClampedArray Int16Array Uint16Array Int32Array Uint32Array ' +

@@ -1,12 +1,13 @@
-import { MAX_OBJECTS } from './format.js';
+import { MAX_OBJECTS, RECENT_OBJECTS } from './format.js';
 import { tooLarge } from './refusal.js';
 
 /** Up to this many objects, searching a list beats hashing. */
 const SHORT_LIST = 24;
 
 /**
- * Numbers the objects of a value in the order they are met. This is the largest cost of encoding a large value, and
- * most have no object twice. So a Set, which is smaller than a Map and needs one look-up, serves until one has.
+ * Numbers the objects of a value in the order they are met. This is the largest cost of encoding a large value, and most
+ * refer to no object twice, or only to a recent one. So a Set, which is smaller than a Map and needs one look-up, serves
+ * until an older object is met again.
  */
 export class Identities {
   count = 0;
@@ -14,10 +15,12 @@ export class Identities {
   #list: object[] = [];
   #isMarked = false;
   #set: Set<object> | undefined = undefined;
+  /** Beside the Set: the last few objects, each at its id modulo their number. */
+  #recent: object[] = [];
   #map: Map<object, number> | undefined = undefined;
 
-  /** Whether the value is large, and no object has been met twice since it became so. */
-  get isLargeTree(): boolean {
+  /** Whether the value is large, and every reference so far has been to a recent object. */
+  get refersOnlyToRecent(): boolean {
     return this.#set !== undefined;
   }
 
@@ -30,7 +33,8 @@ export class Identities {
     const { count } = this;
     const set = this.#set;
     if (set !== undefined) {
-      if (set.add(value).size === count) return this.#number(set).get(value)!;
+      if (set.add(value).size === count) return this.#idOf(value, set);
+      this.#recent[count % RECENT_OBJECTS] = value;
     } else if (this.#map !== undefined) {
       const id = this.#map.get(value);
       if (id !== undefined) return id;
@@ -39,7 +43,7 @@ export class Identities {
       const list = this.#list;
       for (let id = 0; id < count; id++) if (list[id] === value) return id;
       list.push(value);
-      if (++this.count > SHORT_LIST) this.#set = new Set(list);
+      if (++this.count > SHORT_LIST) [this.#set, this.#recent] = [new Set(list), [...list]];
       return -1;
     }
     if (this.#isMarked) this.#list.push(value);
@@ -62,15 +66,19 @@ export class Identities {
     // Popping keeps the list's storage for the next value.
     if (this.#list.length <= SHORT_LIST) while (this.#list.length > 0) this.#list.pop();
     else this.#list = [];
+    if (this.#recent.length > 0) this.#recent = [];
     this.#set = this.#map = undefined;
     this.#isMarked = false;
     this.count = 0;
   }
 
-  #number(set: Set<object>): Map<object, number> {
-    const map = (this.#map = new Map());
+  #idOf(value: object, set: Set<object>): number {
+    // After a rollback, a slot may hold an object under an id that it no longer has.
+    const oldest = this.#isMarked ? this.count : Math.max(0, this.count - RECENT_OBJECTS);
+    for (let id = this.count - 1; id >= oldest; id--) if (this.#recent[id % RECENT_OBJECTS] === value) return id;
+    const map = (this.#map = new Map<object, number>());
     for (const object of set) map.set(object, map.size);
     this.#set = undefined;
-    return map;
+    return map.get(value)!;
   }
 }

@@ -1,13 +1,6 @@
 import { readText } from '../platform/bytes.js';
 import { malformed } from './refusal.js';
 
-/**
- * Short strings are cut from a window of the bytes that is read as text in one native call. V8 makes a cut of over 12
- * characters a view that keeps its whole window alive, so windows are small.
- */
-const WINDOW_BYTES = 1024;
-const LONGEST_CUT = 256;
-
 /** A short string whose hash comes up twice is kept and used again, which spares the collector its copies. */
 const LONGEST_REPEATED = 32;
 const REPEATED_WORDS = LONGEST_REPEATED / 4;
@@ -27,9 +20,6 @@ export class Input {
   start = 0;
   at = 0;
   end = 0;
-  window = '';
-  windowStart = 0;
-  windowEnd = 0;
 
   constructor(buffer: ArrayBufferLike) {
     this.bytes = new Uint8Array(buffer);
@@ -75,7 +65,7 @@ export class Input {
       return readText(this.bytes, this.skip(count * 2), this.at, true);
     }
     const at = this.skip(count);
-    if (count < 2 || count > LONGEST_REPEATED) return this.latin1(at, count);
+    if (count < 2 || count > LONGEST_REPEATED) return latin1(this.bytes, at, count);
 
     const { bytes, view } = this;
     const last = at + count - 4;
@@ -86,7 +76,7 @@ export class Input {
     const slot = hash >>> (32 - REPEATED_BITS);
     if (hashes[slot] !== hash) {
       hashes[slot] = hash;
-      return this.latin1(at, count);
+      return latin1(this.bytes, at, count);
     }
     // Bytes are quicker to compare than a string's characters. The last word may overlap the one before it.
     const known = repeated[slot];
@@ -99,20 +89,7 @@ export class Input {
       isSame = false;
     }
     if (isSame) return known;
-    return (repeated[slot] = count > 12 ? readText(bytes, at, at + count, false) : shortText(bytes, at, count));
-  }
-
-  latin1(at: number, count: number): string {
-    const end = at + count;
-    if (count <= 6) return shortText(this.bytes, at, count);
-    if (end > this.windowEnd) {
-      if (count <= 12 && this.end - at < LONGEST_CUT) return shortText(this.bytes, at, count);
-      if (count > LONGEST_CUT) return readText(this.bytes, at, end, false);
-      this.windowStart = at;
-      this.windowEnd = Math.min(at + WINDOW_BYTES, this.end);
-      this.window = readText(this.bytes, at, this.windowEnd, false);
-    }
-    return this.window.slice(at - this.windowStart, end - this.windowStart);
+    return (repeated[slot] = latin1(bytes, at, count));
   }
 
   /** A view of the source: copy it. */
@@ -127,22 +104,15 @@ export class Input {
   }
 }
 
-/** Quicker than a native call, up to the length at which V8 would join the parts with a rope. */
-function shortText(b: Uint8Array, at: number, count: number): string {
-  switch (count) {
-    case 0:
-      return '';
-    case 1:
-      return String.fromCharCode(b[at]);
-    case 2:
-      return String.fromCharCode(b[at], b[at + 1]);
-    case 3:
-      return String.fromCharCode(b[at], b[at + 1], b[at + 2]);
-    case 4:
-      return String.fromCharCode(b[at], b[at + 1], b[at + 2], b[at + 3]);
-    case 5:
-      return String.fromCharCode(b[at], b[at + 1], b[at + 2], b[at + 3], b[at + 4]);
-  }
-  const head = String.fromCharCode(b[at], b[at + 1], b[at + 2], b[at + 3], b[at + 4], b[at + 5]);
-  return count === 6 ? head : head + shortText(b, at + 6, count - 6);
+/** Up to this length, `fromCharCode` is quicker than a native call. */
+const SHORT_TEXT = 24;
+/** A list for each length, so that making a string allocates nothing else. */
+const codeLists: number[][] = [];
+
+function latin1(bytes: Uint8Array, at: number, count: number): string {
+  if (count === 1) return String.fromCharCode(bytes[at]);
+  if (count > SHORT_TEXT) return readText(bytes, at, at + count, false);
+  const codes = (codeLists[count] ??= Array.from({ length: count }, () => 0));
+  for (let i = 0; i < count; i++) codes[i] = bytes[at + i];
+  return String.fromCharCode.apply(null, codes);
 }

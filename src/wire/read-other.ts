@@ -28,21 +28,21 @@ const MAX_RESERVED = 1_099_511_627_776;
 const MIN_RESERVED = 67_108_864;
 
 export function readOther(decoder: Decoder, tag: number): unknown {
-  const { seen } = decoder;
   if (tag === Tag.Big) {
     const digits = decoder.string();
     return digits[0] === '-' ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
   }
-  if (tag === Tag.Seen) return seen[decoder.uint()] ?? fail();
+  if (tag === Tag.Seen) return decoder.seen[decoder.uint() & decoder.idMask] ?? fail();
 
-  const id = decoder.keepsSeen ? seen.push(undefined) - 1 : 0;
-  if (tag === Tag.Packed || tag === Tag.Live) return (seen[id] = readStandIn(decoder, tag));
+  const id = decoder.nextId;
+  decoder.keep(undefined);
+  if (tag === Tag.Packed || tag === Tag.Live) return decoder.replace(id, readStandIn(decoder, tag));
 
   const isLater = tag === Tag.Later;
   if (isLater) tag = decoder.byte();
   const className = tag === Tag.Instance ? decoder.string() : undefined;
   if (className !== undefined) tag = decoder.byte();
-  if (className !== undefined && tag === Tag.Packed) return (seen[id] = readEncoded(decoder, className));
+  if (className !== undefined && tag === Tag.Packed) return decoder.replace(id, readEncoded(decoder, className));
   const lenient = decoder.lenient || tag === Tag.Error;
   const prototype = className === undefined ? undefined : registry.prototypes.get(className);
   if (className !== undefined && prototype === undefined && !lenient) {
@@ -58,7 +58,7 @@ export function readOther(decoder: Decoder, tag: number): unknown {
     value = readHead(decoder, tag);
     if (prototype !== undefined) Object.setPrototypeOf(value, prototype);
   }
-  seen[id] = value;
+  decoder.replace(id, value);
   if (className !== undefined || (tag >= Tag.Record && tag <= Tag.Error)) {
     const shell = { tag, value, lenient, index: 0, keys: undefined };
     if (isLater) (decoder.later ??= []).push(shell);

@@ -32,7 +32,7 @@ export const Packed = 29;
 export const Live = 30;
 /** `Dense`, where every element is a number and some are not integers. Never written for another machine. */
 export const Numbers = 31;
-/** Added to a value's first object tag if nothing in the value is `Seen`. Never written for another machine. */
-export const Unshared = 32;
+/** Added to a value's first object tag if each `Seen` in it names a recent object. Never written for another machine. */
+export const RecentOnly = 32;
 /** This and every tag above it is the integer `tag - Small`. */
 export const Small = 64;

@@ -38,9 +38,8 @@ export class Writer extends Output {
   argument: unknown = undefined;
 
   readonly ids = new Identities();
-  /** Where the value's first object starts, and whether it refers to any object twice. */
+  /** Where the value's first object starts. */
   firstObjectAt = 0;
-  hasSeen = false;
   /** Prototypes whose instances, in this value, have turned out to cross as plain records. */
   plainPrototypes: (object | null)[] = [];
   /** Objects whose stand-in is being written. Nothing inside it can refer to them. */
@@ -117,7 +116,6 @@ export class Writer extends Output {
   seen(value: object, id: number): void {
     if (this.open.includes(value))
       throw cannotCross('a live value or an encoded instance inside itself', 'Break the cycle.');
-    this.hasSeen = true;
     this.byte(Tag.Seen);
     this.uint(id);
   }
@@ -259,7 +257,6 @@ export class Writer extends Output {
     this.ids.clear();
     if (this.plainPrototypes.length > 0) this.plainPrototypes = [];
     this.pinned = undefined;
-    this.hasSeen = false;
     this.shapeCount = this.newShapeNodes = 0;
     this.stamp = ++stamps;
   }

@@ -103,3 +103,20 @@ test('an array of doubles stays unboxed, on both sides', async () => {
   const fixture = fileURLToPath(new URL('fixtures/unboxed.js', import.meta.url));
   assert.equal((await runNode(['--allow-natives-syntax', fixture])).stdout, 'true\n');
 });
+
+test('a reference is right however far back it reaches, even across the state of a codec', () => {
+  class Box {}
+  wire.registerClass(Box, { encode: ({ rows }) => rows, decode: (rows) => Object.assign(new Box(), { rows }) });
+  const objects = (length) => Array.from({ length }, (_, id) => ({ id }));
+  for (const before of [0, 30, 100]) {
+    for (let between = 58; between < 70; between++) {
+      const [target, box] = [new Date(1), Object.assign(new Box(), { rows: objects(between) })];
+      const plain = clone([objects(before), target, objects(between), target]);
+      assert.ok(plain[1] === plain[3] && plain[1] instanceof Date);
+      const boxed = clone([objects(before), box, box]);
+      assert.ok(boxed[1] === boxed[2] && boxed[1] instanceof Box);
+      const [, { rows }, ...again] = clone([objects(before), box, ...box.rows.slice(-62)]);
+      assert.ok(again.every((row, i) => row === rows.slice(-62)[i]));
+    }
+  }
+});

@@ -5,7 +5,7 @@ import MagicString, { type SourceMap } from 'magic-string';
 import type { Scan, Site } from './scan.js';
 
 /** The package's dist/ folder. */
-const OWN_FOLDER = fileURLToPath(new URL('..', import.meta.url));
+export const OWN_FOLDER = fileURLToPath(new URL('..', import.meta.url));
 /** What a rewritten file calls the bundle for threads. */
 export const BUNDLE = '__offthread_bundle__';
 

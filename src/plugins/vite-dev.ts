@@ -5,7 +5,17 @@ import { pathToFileURL } from 'node:url';
 import { createRequire } from 'node:module';
 import type { DevEnvironment, Plugin } from 'vite';
 import { writeDevScript } from './dev-files.js';
-import { boundModule, bundleTag, isOwnFile, reloadNotice, rewrite, withoutQuery, type BoundModule } from './rewrite.js';
+import {
+  boundModule,
+  bundleTag,
+  isOwnFile,
+  OWN_FOLDER,
+  toPosix,
+  reloadNotice,
+  rewrite,
+  withoutQuery,
+  type BoundModule,
+} from './rewrite.js';
 import { scan } from './scan.js';
 import { HOST } from './script.js';
 import type { Snapshot } from './vite-runner.js';
@@ -21,6 +31,8 @@ export function devPlugin(): Plugin {
     enforce: 'post',
     // Served as they are, the package's files include the thread's.
     config: () => ({ optimizeDeps: { exclude: ['offthread'] } }),
+    // Vite serves a file outside the workspace only if a module imports it, and none imports the thread's.
+    configResolved: ({ server }) => void server.fs.allow.push(toPosix(join(OWN_FOLDER, 'browser'))),
     resolveId: (source) => (source.startsWith(BUNDLE_PREFIX) ? `\0${source}` : undefined),
     transform(code, id) {
       const file = withoutQuery(id);

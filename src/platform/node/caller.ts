@@ -15,11 +15,16 @@ function stackFiles(): (string | undefined)[] {
     configure((_: Error, sites: NodeJS.CallSite[]) => sites, 20);
     const sites: unknown = new Error().stack;
     if (!Array.isArray(sites)) return [];
-    return (sites as NodeJS.CallSite[]).map((site) => {
-      const file = site.getFileName() ?? site.getScriptNameOrSourceURL?.() ?? '';
-      if (/^(file|https?):/.test(file)) return file.replace(/\?.*/, '');
-      return builtin('node:path').isAbsolute(file) ? toUrl(file) : undefined;
-    });
+    const names = (sites as NodeJS.CallSite[]).map(
+      (site) => site.getFileName() ?? site.getScriptNameOrSourceURL?.() ?? '',
+    );
+    // The parts of the library that are compiled on first use have such names.
+    return names
+      .filter((name) => !name.startsWith('offthread:'))
+      .map((file) => {
+        if (/^(file|https?):/.test(file)) return file.replace(/\?.*/, '');
+        return builtin('node:path').isAbsolute(file) ? toUrl(file) : undefined;
+      });
   } finally {
     configure(prepareStackTrace, stackTraceLimit);
   }

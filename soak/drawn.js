@@ -2,7 +2,7 @@
 // It is made on the main thread, or with the option `nested` on a pool thread.
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { observer, post, ref, transfer } from 'offthread';
-import { answer, begin, hasSharedMemory, head, runsOf, violation, Word } from './ledger.js';
+import { answer, begin, hasSharedMemory, runsOf, sharedHead, violation, Word } from './ledger.js';
 
 /** Large enough to be moved rather than copied. */
 const MOVED_WORDS = 1 << 16;
@@ -100,6 +100,6 @@ export function end(ticket, ending, mayBlock, moved, live) {
 }
 
 async function untilClosed(ticket) {
-  while (Atomics.load(head, Word.Closed) < ticket) await sleep(1);
+  while (sharedHead.load(Word.Closed) < ticket) await sleep(1);
   return answer(ticket);
 }

@@ -1,6 +1,7 @@
 // What every call did, in shared memory that the library knows nothing of. Each call has a ticket: a serial number.
 import { writeSync } from 'node:fs';
 import { getEnvironmentData, isMainThread, setEnvironmentData } from 'node:worker_threads';
+import { openSharedFile } from './shared-file.js';
 
 /** Far more than a round has tickets, so a straggler from the last round cannot touch this one's entries. */
 const ENTRIES = 1 << 18;
@@ -21,19 +22,31 @@ export const head = new Int32Array(buffer, 0, HEAD_WORDS);
  */
 export const Word = { Violations: 0, Progress: 1, First: 2, Next: 3, Inside: 4, Closed: 5, LastOfKey: 8 };
 
-export const hasSharedMemory = process.env.OFFTHREAD_TRANSPORT !== 'messages';
+export const onProcesses = process.env.OFFTHREAD_TRANSPORT === 'processes';
+export const hasSharedMemory = process.env.OFFTHREAD_TRANSPORT !== 'messages' && !onProcesses;
+
+const file = onProcesses ? openSharedFile() : undefined;
+const share = (array, offset) => ({
+  load: (index) => (file ? file.load(offset + index) : Atomics.load(array, index)),
+  store: (index, value) => (file ? file.store(offset + index, value) : Atomics.store(array, index, value)),
+  add: (index, amount) => (file ? file.add(offset + index, amount) : Atomics.add(array, index, amount)),
+});
+/** For `Violations` and `Closed`, which a child process must see too. */
+export const sharedHead = share(head, 0);
+const sharedRuns = share(runs, HEAD_WORDS);
 
 /** What the call with this ticket must return, and no other call does. */
 export const answer = (ticket) => Math.imul(ticket, 0x9e3779b1);
 
-export const runsOf = (ticket) => Atomics.load(runs, at(ticket));
+export const runsOf = (ticket) => sharedRuns.load(at(ticket));
 export const settlesOf = (ticket) => Atomics.load(settles, at(ticket));
 /** 0 for a call that the main thread does not make itself. */
 export const kindOf = (ticket) => kinds[at(ticket)];
 
 export function issue(kind) {
   const ticket = head[Word.Next]++;
-  runs[at(ticket)] = settles[at(ticket)] = 0;
+  sharedRuns.store(at(ticket), 0);
+  settles[at(ticket)] = 0;
   kinds[at(ticket)] = kind;
   return ticket;
 }
@@ -45,7 +58,7 @@ export function relabel(from, to) {
 
 /** The first thing that every function does. Returns its answer. */
 export function begin(ticket) {
-  if (Atomics.add(runs, at(ticket), 1) > 0) violation(ticket, 'ran twice');
+  if (sharedRuns.add(at(ticket), 1) > 0) violation(ticket, 'ran twice');
   return answer(ticket);
 }
 
@@ -72,7 +85,7 @@ export function checkCrash(ticket, error) {
 
 /** Written at once, as this thread may be about to die. */
 export function violation(ticket, what) {
-  if (Atomics.add(head, Word.Violations, 1) >= MOST_REPORTED) return;
+  if (sharedHead.add(Word.Violations, 1) >= MOST_REPORTED) return;
   writeSync(2, `VIOLATION: ${ticket === undefined ? '' : `call ${ticket} `}${what}\n`);
 }
 

@@ -1,7 +1,7 @@
 // Decides, from the seed, what each round does.
 import { RECYCLE_HEAP_MB } from './drawn.js';
 import { FAULTS, FEATURES, needsSharedMemory } from './kinds.js';
-import { hasSharedMemory } from './ledger.js';
+import { hasSharedMemory, onProcesses } from './ledger.js';
 import { Random } from './random.js';
 
 const env = (index) => ({ SOAK_INDEX: index });
@@ -29,10 +29,15 @@ function briefPool(random, length) {
   };
 }
 
+function canRun(name) {
+  if (onProcesses) return !/^shared|handle|mutex/i.test(name);
+  return hasSharedMemory || !needsSharedMemory(name);
+}
+
 /** `owed(length)` says how many deaths are due by the end of a round of that length. */
 export function planRound(seed, number, { longest, only, owed }) {
   const random = new Random(seed * 100_003 + number);
-  const isAllowed = (name) => (only?.includes(name) ?? true) && (hasSharedMemory || !needsSharedMemory(name));
+  const isAllowed = (name) => (only?.includes(name) ?? true) && canRun(name);
   const allowed = (kinds) => Object.keys(kinds).filter(isAllowed);
   // A flood is nearly all plain calls, which is where the transport's races are. Any other round is dense in features.
   const isFlood = random.oneIn(2);

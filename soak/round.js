@@ -3,7 +3,7 @@ import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promi
 import { untilStarted } from './drawn.js';
 import { KINDS, NAMES, needsEventLoop } from './kinds.js';
 import { checkAnswer, checkCrash, hasSharedMemory, head, isGivenUp, issue, isThrown } from './ledger.js';
-import { noteSettled, runsOf, violation, Word } from './ledger.js';
+import { noteSettled, runsOf, sharedHead, violation, Word } from './ledger.js';
 
 export const WORK = new URL('./work.js', import.meta.url);
 const POISON = new URL('./poison.js', import.meta.url);
@@ -125,7 +125,7 @@ export class Round {
     const closed = this.pool.close({ timeout });
     // A call that waits for the close either ends in time, or is given up on.
     if (timeout < Infinity) await closed;
-    Atomics.store(head, Word.Closed, head[Word.Next]);
+    sharedHead.store(Word.Closed, head[Word.Next]);
     await closed;
   }
 

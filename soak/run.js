@@ -4,9 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { Worker } from 'node:worker_threads';
 import { ActorSystem, Mutex, ThreadPool } from 'offthread';
+import { ProcessPool } from 'offthread/process';
 import { readGauges, trends } from './gauges.js';
 import { FAULTS, NAMES } from './kinds.js';
-import { describePending, hasSharedMemory, head, runsOf, violation, Word } from './ledger.js';
+import { describePending, hasSharedMemory, head, onProcesses, runsOf, sharedHead, violation, Word } from './ledger.js';
 import { Pairs } from './pairs.js';
 import { describePlan, planRound, POOLS } from './plan.js';
 import { Round, WORK } from './round.js';
@@ -18,18 +19,22 @@ const { seed, calls, deaths, patience, only, verbose } = readFlags();
 const totals = { succeeded: 0, threw: 0, canceled: 0, closed: 0, crashed: 0, excepted: 0 };
 const ends = { crashed: 0, outOfMemory: 0, terminated: 0, retired: 0 };
 const countDeaths = () => ends.crashed + ends.outOfMemory + ends.terminated;
+const countViolations = () => sharedHead.load(Word.Violations);
 let ran = 0;
 let threads = 0;
 let doing = 'starting';
 
 subscribe('offthread:thread:end', ({ reason, error }) => {
-  ends[error?.cause?.code === 'ERR_WORKER_OUT_OF_MEMORY' ? 'outOfMemory' : reason]++;
+  const { code, signal } = error?.cause ?? {};
+  ends[code === 'ERR_WORKER_OUT_OF_MEMORY' || signal === 'SIGABRT' ? 'outOfMemory' : reason]++;
 });
 
-process.on('worker', (worker) => {
+function countThread(thread) {
   threads++;
-  worker.once('exit', () => threads--);
-});
+  thread.once('exit', () => threads--);
+}
+process.on('worker', countThread);
+subscribe('child_process', ({ process: child }) => countThread(child));
 
 const watchdog = new Worker(new URL('./watchdog.js', import.meta.url), {
   workerData: { names: NAMES, patienceMs: patience * 1000 },
@@ -38,7 +43,7 @@ watchdog.unref();
 const onEarlyExit = () => violation(undefined, `the process ended in ${doing}\n${describePending(NAMES)}`);
 process.on('exit', onEarlyExit);
 
-const pools = POOLS.map((options) => new ThreadPool(options));
+const pools = POOLS.map(createPool);
 const system = new ActorSystem({ threads: 2, idleTimeout: 100 });
 const pairs = new Pairs();
 const mutex = hasSharedMemory ? new Mutex() : undefined;
@@ -48,18 +53,33 @@ const readingsWanted = Math.min(Math.max(Math.round(calls / 500_000), 3), 9);
 const startedAt = performance.now();
 head[Word.Next] = 1;
 
-const transport = hasSharedMemory ? 'shared memory' : 'messages';
+const transport = hasSharedMemory ? 'shared memory' : onProcesses ? 'pipes' : 'messages';
 console.log(`seed ${seed}: ${calls} calls and ${deaths} deaths over ${transport}, on Node ${process.versions.node}`);
-for (let number = 0; readings.length < readingsWanted && head[Word.Violations] === 0; number++) {
+for (let number = 0; readings.length < readingsWanted && countViolations() === 0; number++) {
   await runRound(number);
   const share = Math.min(ran / calls, deaths ? countDeaths() / deaths : 1);
   if (share >= (readings.length + 1) / readingsWanted) await takeReading();
 }
-if (head[Word.Violations] > 0) console.error(`in ${doing}`);
+if (countViolations() > 0) console.error(`in ${doing}`);
 announce('closing');
 await Promise.all([...pools, system].map((executor) => executor.close()));
 process.off('exit', onEarlyExit);
 summarize();
+
+function createPool(options) {
+  if (!onProcesses) return new ThreadPool(options);
+  const { threads: processes, ...rest } = options;
+  // A process that dies prints why, which here is no news. The ledger counts a violation wherever it is printed.
+  const stderr = {
+    write: (text) =>
+      process.stderr.write(
+        String(text)
+          .match(/^VIOLATION.*\n/gm)
+          ?.join('') ?? '',
+      ),
+  };
+  return new ProcessPool({ ...rest, processes, stderr });
+}
 
 function readFlags() {
   const defaults = {
@@ -104,7 +124,7 @@ async function runRound(number) {
     owed,
   });
   announce(`round ${number} of seed ${seed}: ${describePlan(plan)}`);
-  await new Round(world, pools[plan.poolIndex] ?? new ThreadPool(plan.options), plan).run();
+  await new Round(world, pools[plan.poolIndex] ?? createPool(plan.options), plan).run();
   for (let ticket = head[Word.First]; ticket < head[Word.Next]; ticket++) ran += runsOf(ticket);
 }
 
@@ -127,8 +147,8 @@ function summarize() {
   console.log(`the main thread's tasks: ${list(totals)}`);
   console.log(`threads that ended: ${list(ends)}`);
   console.log(`pairs never reached, of ${pairs.total}: ${pairs.unreached.join(' ') || 'none'}`);
-  console.log(`violations: ${head[Word.Violations]}`);
-  process.exitCode = head[Word.Violations] > 0 ? 1 : 0;
+  console.log(`violations: ${countViolations()}`);
+  process.exitCode = countViolations() > 0 ? 1 : 0;
 }
 
 function elapsed() {

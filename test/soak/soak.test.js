@@ -14,6 +14,15 @@ for (const OFFTHREAD_TRANSPORT of ['shared', 'messages']) {
   });
 }
 
+// Shorter, as each death and each retirement costs the start of a process.
+test('a short soak breaks no promise (processes)', async () => {
+  const flags = ['--seed=1', '--calls=3000', '--deaths=4', '--patience=60'];
+  const options = { timeout: 140_000, env: { OFFTHREAD_TRANSPORT: 'processes' } };
+  const { code, stdout, stderr } = await runNode(['soak/run.js', ...flags], options);
+  assert.equal(code, 0, stdout + stderr);
+  assert.match(stdout, /over pipes.*calls that ran: \d{4}.*\nviolations: 0\n$/s);
+});
+
 test('the soak names each pair that it has not reached', () => {
   const pairs = new Pairs();
   assert.equal(pairs.unreached.length, 9 * 8 + 35);

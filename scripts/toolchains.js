@@ -1,4 +1,4 @@
-// npm run toolchains [-- GROUP... --on node22 --match TEXT --keep]
+// npm run toolchains [-- GROUP... --on node22 --once --match TEXT --keep]
 import { join } from 'node:path';
 import { ensureBuilt } from './lib/ensure-built.js';
 import { ensureInstalled, root } from './lib/project.js';

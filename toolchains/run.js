@@ -6,7 +6,12 @@ import { NODES, findRuntime } from './lib/runtimes.js';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { on: { type: 'string', multiple: true }, match: { type: 'string' }, keep: { type: 'boolean' } },
+  options: {
+    on: { type: 'string', multiple: true },
+    match: { type: 'string' },
+    keep: { type: 'boolean' },
+    once: { type: 'boolean' },
+  },
 });
 
 /** These run only when they are named. */
@@ -47,10 +52,17 @@ async function runCase(label, runtimeName, { run, missing }) {
   }
 }
 
+/** For `--once`. It goes by the title, so that the cases spread over the runtimes and each keeps its own. */
+function pickOne(title, runtimes) {
+  return runtimes[[...title].reduce((sum, character) => sum + character.codePointAt(0), 0) % runtimes.length];
+}
+
 for (const group of positionals.length > 0 ? positionals : known.filter((name) => !ON_REQUEST.includes(name))) {
   const { default: cases } = await import(`./groups/${group}.js`);
-  for (const { title, on = NODES, ...rest } of cases.filter(({ title }) => title.includes(flags.match ?? ''))) {
-    for (const name of on.filter((name) => flags.on?.includes(name) ?? true)) {
+  for (const { title, on = NODES, once, ...rest } of cases.filter(({ title }) => title.includes(flags.match ?? ''))) {
+    for (const name of (flags.once ? [once ?? pickOne(title, on)] : on).filter(
+      (name) => flags.on?.includes(name) ?? true,
+    )) {
       await runCase(`${group}: ${title}`, name, rest);
     }
   }

@@ -8,7 +8,8 @@ export const getBuiltinModule: NodeJS.Process['getBuiltinModule'] | undefined = 
 let loaded: typeof Util | undefined;
 
 function nodeUtil(): typeof Util | undefined {
-  return (loaded ??= getBuiltinModule?.('node:util'));
+  // Tested in place, so that the build for browsers drops the module's name.
+  return globalThis.process === undefined ? loaded : (loaded ??= getBuiltinModule?.('node:util'));
 }
 
 /** True if a long array is known to have no keys but indexes. `inspect` lists the others in constant time. */

@@ -1,5 +1,5 @@
 export * from './errors.js';
-export type { ContextStorage, ResourceLimits, WorkerLike } from './platform/index.js';
+export type { ContextStorage, Environment, OutputSink, ResourceLimits, WorkerLike } from './platform/index.js';
 export { AsyncLocal } from './context/async-local.js';
 export { Task } from './task-statics.js';
 export { TaskCompletionSource } from './task/completion-source.js';

@@ -13,12 +13,12 @@ const node = (...args) => run(project, process.execPath, ...args);
 const specifiers = publicEntries.map(({ specifier }) => specifier);
 // Resolves `require` as jest does.
 const COMMONJS_ONLY = '--no-experimental-require-module';
-let tarball;
+let tarball, warnings;
 
 before(async () => {
   await run(root, 'npm', 'pack', '--pack-destination', project);
   tarball = join(project, readdirSync(project)[0]);
-  await installInto(project, tarball);
+  warnings = await installInto(project, tarball);
 });
 
 /** Links the checkout's copies of the optional peers into the project for one test. */
@@ -28,6 +28,8 @@ function lendPeers(t) {
     t.after(() => rmSync(join(project, 'node_modules', name)));
   }
 }
+
+test('the tarball installs with no warning', () => assert.deepEqual(warnings, []));
 
 test('the tarball holds the build and brings no other package', () => {
   const visible = (path) => readdirSync(join(project, path)).filter((name) => !name.startsWith('.'));

@@ -12,9 +12,13 @@ const env = Object.fromEntries(
 
 /** Runs a program and gives what it printed. A failure's message holds all of its output. */
 export async function run(cwd, command, ...args) {
+  return (await capture(cwd, command, ...args)).stdout;
+}
+
+async function capture(cwd, command, ...args) {
   const shell = command === 'npm' && process.platform === 'win32';
   try {
-    return (await promisify(execFile)(command, args, { cwd, env, shell })).stdout;
+    return await promisify(execFile)(command, args, { cwd, env, shell });
   } catch (error) {
     throw new Error(`${error.message}\n${error.stdout}`, { cause: error });
   }
@@ -27,9 +31,12 @@ export function temporaryDirectory(after) {
   return directory;
 }
 
-/** Makes `directory` a user's project that has installed offthread from `source`. */
+/** Makes `directory` a user's project that has installed offthread from `source`, and gives npm's warnings. */
 export async function installInto(directory, source) {
   cpSync(join(root, 'test/package/fixtures'), directory, { recursive: true });
   writeFileSync(join(directory, 'package.json'), '{ "private": true }\n');
-  await run(directory, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', source);
+  const flags = ['--prefer-offline', '--no-audit', '--no-fund', '--loglevel=warn'];
+  const { stderr } = await capture(directory, 'npm', 'install', ...flags, source);
+  // Warnings about the machine's own npm settings are not the package's.
+  return stderr.split('\n').filter((line) => /^npm warn/i.test(line) && !/\b(config|cli)\b/.test(line));
 }

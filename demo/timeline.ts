@@ -11,8 +11,8 @@ interface Work extends Span {
 }
 
 const WINDOW_MS = 12_000;
-/** The plot should not be what slows the frames that it shows. */
-const REDRAW_MS = 45;
+/** Without a GPU, drawing the plot takes CPU time from the threads that it shows. */
+const REDRAW_MS = 100;
 const LABELS_WIDTH = 84;
 const PLOT_HEIGHT = 104;
 const LANES_TOP = PLOT_HEIGHT + 12;

@@ -37,7 +37,8 @@ describe('blocking on and polling a remote task', needsRedis, () => {
     const [{ work }, trail] = [await served(t), new Trail(t)];
     const task = work.hold(trail.path, 'done');
     assert.equal(task.status, 'queued');
-    while (task.status !== 'running');
+    while (task.status === 'queued');
+    assert.equal(task.status, 'running');
     trail.open();
     while (!task.isCompleted);
     assert.equal(task.status, 'succeeded');
@@ -49,7 +50,7 @@ describe('blocking on and polling a remote task', needsRedis, () => {
     assert.equal(task.waitSync({ timeout: 10 }), false);
     assert.throws(() => task.resultSync({ timeout: 10 }), { name: 'TimeoutError' });
     assert.throws(() => work.add.with({ timeout: 50 })(1, 2).resultSync(), { name: 'TimeoutError' });
-    while (task.status !== 'running') task.waitSync({ timeout: 5 });
+    while (task.status === 'queued') task.waitSync({ timeout: 5 });
     task.cancel();
     assert.equal(work.add(1, 2).resultSync(), 3);
     await task.stopped;

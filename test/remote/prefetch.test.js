@@ -21,9 +21,10 @@ describe('a server with one slot', needsRedis, () => {
   /** Queues calls to the named functions after many to `brief`, and takes them until the one at `heldAt` starts. */
   async function runUntilHeld(t, names, heldAt) {
     const queue = stage(t, redis);
-    const [{ work }, client] = [queue.caller(), queue.client()];
+    const [{ remote, work }, client] = [queue.caller(), queue.client()];
     const tasks = [...Array(WARM_UP).fill('brief'), ...names].map((name) => work[name]());
-    await tasks.at(-1).accepted;
+    // The jobs leave no outcomes here, so nobody waits for any.
+    await remote.close({ timeout: 0 });
     const ids = tasks.map(({ id }) => id);
 
     const config = configureQueue(queue);

@@ -43,7 +43,7 @@ describe('with an ACL', needsRedis, () => {
   });
 
   test('the documented one has each command that the source uses, and no other', () => {
-    const files = ['script', 'caller-store', 'server-store', 'inbox', 'consumer', 'heartbeat', 'connection'];
+    const files = ['script', 'caller-store', 'server-scripts', 'inbox', 'consumer', 'heartbeat', 'connection'];
     const source = files.map((name) => readFileSync(new URL(`../../src/remote/${name}.ts`, import.meta.url))).join();
     const used = [...source.matchAll(/call\(\s*'(\w+)'|\bclient\s*\.(?!call|on|disconnect)(\w+)\(/g)].map(
       (match) => match[1] ?? match[2],

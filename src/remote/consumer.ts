@@ -27,6 +27,7 @@ export interface JobRunner {
 interface Released {
   readonly job: TakenJob;
   readonly release: Release;
+  /** Absent for a job that was taken ahead and never started. */
   readonly onStored?: () => void;
 }
 
@@ -44,9 +45,7 @@ export class Consumer {
   /** The jobs that are running, and when each started. */
   readonly #running = new Map<TakenJob, number>();
   readonly #prefetch = new Prefetch((jobs) => {
-    jobs.forEach((job, index) =>
-      this.#released.push({ job, release: { kind: 'requeue', ahead: jobs.length - index } }),
-    );
+    for (const job of jobs) this.#released.push({ job, release: { kind: 'requeue' } });
     this.#wake();
   });
   readonly #backoff = new Backoff();
@@ -149,6 +148,8 @@ export class Consumer {
       this.#held += reply.jobs.length - released.length;
       for (const { onStored } of released) onStored?.();
       for (const job of reply.jobs) this.#prefetch.push(job);
+      // These must not start before the earlier jobs that are on their way back to the queue.
+      if (this.#released.some(({ onStored }) => !onStored)) this.#prefetch.giveBackAll();
       this.#fillSlots();
       this.#trackOverdraft(released, reply.isFull);
       if (this.#state !== 'taking') continue;

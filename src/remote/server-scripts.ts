@@ -12,18 +12,19 @@ const LARGE_OUTCOME_BYTES = 262_144;
 
 const PRIORITY = `local active, prioritized = base .. 'active', base .. 'prioritized'
 local function priorityScore(id) return (tonumber(call('HGET', base .. id, 'priority')) or 0) * 4294967296 end
-local function queueFirst(id, ahead) call('ZADD', prioritized, priorityScore(id) - ahead, id) end
+local function queueFirst(id) call('ZADD', prioritized, priorityScore(id), id) end
 local function queueLast(id) call('ZADD', prioritized, priorityScore(id) + call('INCR', base .. 'pc') % 4294967296, id) end
 `;
 
 // The outcome is stored even if the lock has been lost, but a job that another server has locked since is left to it.
+// `amount` is how long to keep the outcome, the delay before a retry, or the score with which a job goes back.
 const RELEASE = `for i = 9, #ARGV, 7 do
-  local id, owner, kind, outcome, duration, inbox, reason = unpack(ARGV, i, i + 6)
+  local id, owner, kind, outcome, amount, inbox, reason = unpack(ARGV, i, i + 6)
   local job = base .. id
   if kind == 'finish' then
-    if duration ~= '0' then call('SET', base .. 'offthread:outcome:' .. id, outcome, 'NX', 'PX', duration) end
+    if amount ~= '0' then call('SET', base .. 'offthread:outcome:' .. id, outcome, 'NX', 'PX', amount) end
     local field = 'outcome'
-    if #outcome > ${LARGE_OUTCOME_BYTES} and tonumber(duration) >= ${INBOX_MS} then field, outcome = 'stored', '' end
+    if #outcome > ${LARGE_OUTCOME_BYTES} and tonumber(amount) >= ${INBOX_MS} then field, outcome = 'stored', '' end
     if inbox ~= '' then redis.pcall('XADD', base .. 'offthread:inbox:' .. inbox, 'NOMKSTREAM', '*', 'id', id, field, outcome) end
   end
   local lock = job .. ':lock'
@@ -33,17 +34,18 @@ const RELEASE = `for i = 9, #ARGV, 7 do
       if not wasActive then unqueue(id) end
       call('DEL', job, lock)
     elseif call('DEL', lock) and wasActive and call('EXISTS', job) == 1 then
-      if kind == 'requeue' then queueFirst(id, duration)
+      if kind == 'requeue' and amount == '' then queueFirst(id)
+      elseif kind == 'requeue' then call('ZADD', prioritized, amount, id)
       else
         call('HINCRBY', job, 'atm', '1')
         call('HSET', job, 'failedReason', reason)
         if kind == 'finish' then
           call('HSET', job, 'finishedOn', now)
           call('ZADD', base .. 'failed', now, id)
-        elseif duration == '0' then queueLast(id)
+        elseif amount == '0' then queueLast(id)
         else
-          call('HSET', job, 'delay', duration)
-          delayJob(id, now + duration)
+          call('HSET', job, 'delay', amount)
+          delayJob(id, now + amount)
         end
       end
     end
@@ -74,8 +76,9 @@ if rate then allowed = math.min(allowed, rate - (call('GET', base .. 'limiter') 
 
 // `wait` holds jobs that have no priority, and those that BullMQ has taken back from a dead server. They go first.
 // One more id is read than is wanted, to learn whether another server should be woken.
+// The counter `pc` starts again only when it nears its limit, as a job that is given back keeps its old number.
 const TAKE = `local reply, taken, bytes = { isFull, 0, 0 }, {}, 0
-local function describe(id, isNew)
+local function describe(id, isNew, score)
   local job = base .. id
   local f = call('HMGET', job, 'data', 'name', 'opts', 'progress', 'timestamp', 'ats', 'atm', 'stc', 'defa')
   if not f[1] and not f[5] then return false end
@@ -87,7 +90,7 @@ local function describe(id, isNew)
   end
   local n = #reply
   reply[n + 1], reply[n + 2], reply[n + 3], reply[n + 4], reply[n + 5] = id, f[1] or '', f[2] or '', f[3] or '', f[4] or ''
-  reply[n + 6] = (f[5] or '0') .. ' ' .. runs .. ' ' .. (f[7] or '0') .. ' ' .. (f[9] and (f[8] or '1') or '0')
+  reply[n + 6] = (f[5] or '0') .. ' ' .. runs .. ' ' .. (f[7] or '0') .. ' ' .. (f[9] and (f[8] or '1') or '0') .. ' ' .. (score or '')
   bytes = bytes + #reply[n + 2]
   return true
 end
@@ -106,7 +109,7 @@ local function take(ids, first, last, step)
     if most > count and not briefNames:find('|' .. (call('HGET', base .. ids[i], 'name') or '') .. '|', 1, true) then most = count end
     if #taken >= most or bytes > ${TAKE_BYTES} then hasMore = true break end
     used = used + 1
-    if describe(ids[i], true) then taken[#taken + 1] = ids[i] end
+    if describe(ids[i], true, step == 2 and ids[i + 1]) then taken[#taken + 1] = ids[i] end
   end
   hasMore = hasMore or used > wanted
   return used
@@ -114,9 +117,9 @@ end
 local ids = isPlain and {} or call('LRANGE', base .. 'wait', -wanted - 1, '-1')
 local fromWait, fromPrioritized = take(ids, #ids, 1, -1), 0
 if not hasMore then
-  ids = call('ZRANGE', prioritized, '0', string.format('%d', wanted))
-  fromPrioritized = take(ids, 1, #ids, 1)
-  if not hasMore then call('DEL', base .. 'pc') end
+  ids = call('ZRANGE', prioritized, '0', string.format('%d', wanted), 'WITHSCORES')
+  fromPrioritized = take(ids, 1, #ids, 2)
+  if not hasMore and (tonumber(call('GET', base .. 'pc')) or 0) > 2147483648 then call('DEL', base .. 'pc') end
 end
 if #taken > 0 then call('LPUSH', active, unpack(taken)) end
 if fromWait > 0 then call('LTRIM', base .. 'wait', '0', -fromWait - 1) end
@@ -168,7 +171,7 @@ for _, id in ipairs(call('LRANGE', active, '0', '-1')) do
       if call('HINCRBY', job, 'stc', '1') > tonumber(ARGV[3]) then
         call('HSET', job, 'defa', 'job stalled more than allowable limit')
       end
-      queueFirst(id, 0)
+      queueFirst(id)
       stalled[#stalled + 1] = id
     end
     call('LREM', active, '1', id)

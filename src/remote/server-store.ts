@@ -19,6 +19,8 @@ export interface TakenJob {
   readonly failedAttempts: number;
   /** How many servers it has outlived, if that is more than `maxStalledCount`. Otherwise 0. */
   readonly fatalStalls: number;
+  /** Its place in the queue, or '' if that is not known. */
+  readonly score: string;
 }
 
 /** What becomes of a job that a server has done with. */
@@ -32,8 +34,8 @@ export type Release =
     }
   /** It used up an attempt, and may start again after `delay`. */
   | { readonly kind: 'retry'; readonly delay: number; readonly failedReason: string }
-  /** It goes back to the front of the queue, before the `ahead` jobs that go back with it and were behind it. */
-  | { readonly kind: 'requeue'; readonly ahead?: number };
+  /** It goes back to its place in the queue. */
+  | { readonly kind: 'requeue' };
 
 export interface Exchange {
   readonly released: readonly { readonly job: TakenJob; readonly release: Release }[];
@@ -87,7 +89,7 @@ export class ServerStore {
     args.push(briefCount, briefCount > 0 ? `|${[...briefNames].join('|')}|` : '');
     for (const { job, release } of released) {
       args.push(job.id, job.token, release.kind);
-      if (release.kind === 'requeue') args.push('', release.ahead ?? 0, '', '');
+      if (release.kind === 'requeue') args.push('', job.score, '', '');
       else if (release.kind === 'retry') args.push('', release.delay, '', release.failedReason);
       else args.push(release.outcome, release.address.keep, release.address.inbox ?? '', release.failedReason ?? '');
     }
@@ -95,8 +97,10 @@ export class ServerStore {
     const jobs: TakenJob[] = [];
     for (let at = 3; at < reply.length; at += 6) {
       const [id, data, name, options, progress, counts] = reply.slice(at, at + 6) as string[];
-      const [timestamp, runs, failedAttempts, fatalStalls] = counts.split(' ').map(Number);
-      jobs.push({ id, token, name, data, options, progress, timestamp, runs, failedAttempts, fatalStalls });
+      const numbers = counts.split(' ');
+      const score = numbers.pop() as string;
+      const [timestamp, runs, failedAttempts, fatalStalls] = numbers.map(Number);
+      jobs.push({ id, token, name, data, options, progress, timestamp, runs, failedAttempts, fatalStalls, score });
     }
     return { jobs, isFull: reply[0] === 1, hasMore: reply[1] === 1, nextDue: reply[2] as number };
   }

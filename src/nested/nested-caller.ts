@@ -95,8 +95,8 @@ export class NestedCaller implements CallerHost {
       return this.#helper?.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
     }
     if (holderOf(call) !== pump.threadIndex) return undefined;
-    // A call that this thread ran to its end has its answer in the link. Any other needs the thread back.
-    this.caller.poll();
+    // If this thread ran the call to its end, an urgent poll settles it. Otherwise it needs this thread's event loop.
+    this.caller.poll(true);
     const isFetching = call.extras?.hasSentMoved && !call.hasStarted();
     return call.task && !isFetching ? 'it is in progress on the blocked thread itself' : undefined;
   }

@@ -298,7 +298,7 @@ export class Caller implements Source {
 
   /** Throws unless this many more calls are accepted. */
   requireSpace(calls: number): void {
-    if (this.space < calls) this.poll();
+    if (this.space < calls) this.poll(true);
     if (this.space >= calls) return;
     throw new QueueFullError(
       `The queue is full: maxQueue is ${this.settings.maxQueue}. Await pool.room() before each call, or raise maxQueue.`,

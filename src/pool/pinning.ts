@@ -5,6 +5,7 @@ import type { Call } from './call.js';
 import type { Caller } from './caller.js';
 import { Keys } from './keys.js';
 import { PinnedQueue } from './pinned-queue.js';
+import { isFullOfWaitingCalls } from './stall.js';
 import type { Supervisor, ThreadObserver } from './supervisor.js';
 import { Stage, type ThreadHandle } from './thread-handle.js';
 
@@ -118,17 +119,10 @@ function fail(queue: PinnedQueue, error: () => unknown): void {
   for (const call of queue.withdraw()) if (call.is(AT_WORK)) call.transitionToEnded('faulted', error());
 }
 
-/**
- * Whether no slot of the thread that a queued call is pinned to comes free before the caller answers a callback.
- * A thread that is retiring or close to being recycled takes fewer calls than `concurrency`.
- */
+/** Whether the call is queued for a thread that cannot take it until the caller answers a callback. */
 export function isBehindCallbacks(call: Call, caller: Caller): boolean {
   const handle = call.extras?.queue?.handle;
-  if (handle === undefined || !call.isQueued) return false;
-  const { concurrency, recycleCalls } = caller.settings;
-  const held = caller.held(handle.threadIndex).filter(({ extras }) => !extras?.stream);
-  const slots = handle.stage >= Stage.Retiring || recycleCalls < Infinity ? 1 : concurrency;
-  return held.length >= slots && held.every(({ extras }) => extras?.session?.pendingReplies);
+  return handle !== undefined && call.isQueued && isFullOfWaitingCalls(handle, caller);
 }
 
 /** For a call that `isBehindCallbacks`: starts the first call with its key in a slot that waits, and returns that. */

@@ -15,6 +15,7 @@ import type { PinnedQueue } from './pinned-queue.js';
 import { isBehindCallbacks, Pinning } from './pinning.js';
 import { PushDelivery } from './push-delivery.js';
 import { Shutdown } from './shutdown.js';
+import { isFullOfWaitingCalls } from './stall.js';
 import { Starvation } from './starvation.js';
 import { Supervisor } from './supervisor.js';
 import { Stage, type ThreadHandle } from './thread-handle.js';
@@ -52,7 +53,12 @@ export function whyNoThreadIsFree(call: Call, caller: Caller, supervisor: Superv
     return isJammed ? 'the only thread that may run it waits for a callback of the blocked one' : undefined;
   }
   const { threads, concurrency } = caller.settings;
-  const isJammed = caller.callbacks + (caller.starvation?.waitingSlots ?? 0) / concurrency >= threads;
+  const waiting = caller.starvation?.waitingSlots ?? 0;
+  const isFull = (handle: ThreadHandle): boolean => isFullOfWaitingCalls(handle, caller);
+  // A callback that is not awaited blocks its whole thread. And a thread may have fewer slots than `concurrency`.
+  const isJammed =
+    caller.callbacks + waiting / concurrency >= threads ||
+    (waiting > 0 && supervisor.size >= threads && supervisor.counted.every(isFull));
   return isJammed && call.isQueued ? 'every thread of the pool waits for a callback of the blocked one' : undefined;
 }
 
@@ -74,7 +80,7 @@ export class PoolOwner implements CallerHost {
   constructor(config: PoolConfig) {
     [this.caller, this.supervisor] = createOwnerCaller(this, config);
     this.#sharesMemory = config.launcher.sharesMemory;
-    this.caller.starvation = new Starvation(this.caller);
+    this.caller.starvation = new Starvation(this.caller, this.supervisor);
     this.supervisor.observers.push({ onChange: () => this.#releaseWarmers() });
   }
 

@@ -3,7 +3,7 @@ import type { Timer } from '../transport/timers.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
 import type { Supervisor } from './supervisor.js';
-import { Stage, type ThreadHandle } from './thread-handle.js';
+import type { ThreadHandle } from './thread-handle.js';
 
 /** After the timeout, how long threads get to notice their signals and tear down. */
 const LAST_CHANCE_MS = 50;
@@ -19,6 +19,8 @@ export class Shutdown {
   readonly #caller: Caller;
   readonly #supervisor: Supervisor;
   readonly #timers: Timer[] = [];
+  /** The threads that `#retire` has dealt with. */
+  readonly #watched = new WeakSet<ThreadHandle>();
   #resolve!: () => void;
   #reject!: (error: unknown) => void;
   /** How often each open generator had been read at the last look. */
@@ -49,13 +51,22 @@ export class Shutdown {
     const supervisor = this.#supervisor;
     if (this.#isDone || this.#caller.calls.size > 0 || !this.#caller.isIdle) return false;
     if (supervisor.handles.length === 0) return this.#finish();
-    const handle = supervisor.handles.find(({ stage }) => stage < Stage.Retiring);
-    if (handle === undefined) return false;
+    const watched = this.#watched;
+    const hasNew = supervisor.handles.some((handle) => !watched.has(handle));
+    // Retiring a thread changes the threads, which brings us back here, so each is checked at its turn.
+    for (const handle of supervisor.handles) if (!watched.has(handle)) this.#retire(handle);
+    return hasNew;
+  }
+
+  /** Retires the thread and limits how long it may ignore that. One that is retiring already may be stuck too. */
+  #retire(handle: ThreadHandle): void {
+    const supervisor = this.#supervisor;
+    this.#watched.add(handle);
+    // The supervisor has been probing a dismissed thread since it dismissed it.
+    if (handle.isDismissed) return;
     if (handle.wasReady) supervisor.terminateIfStuck(handle, 'it did not answer when the pool closed', SILENCE_MS);
     else this.#after(SETUP_MS, () => this.#endIfStarting(handle));
-    // This changes the threads, which brings us back here for the next one.
     supervisor.retire(handle);
-    return true;
   }
 
   #endIfStarting(handle: ThreadHandle): void {
@@ -81,7 +92,8 @@ export class Shutdown {
     const supervisor = this.#supervisor;
     // No queued call may start in the place of one that is canceled first.
     caller.scheduler.paused = supervisor.isStopped = true;
-    caller.poll();
+    // Urgently, or a large result that came in time would be canceled while it is being decoded.
+    caller.poll(true);
     const reason = new ClosedError(`The pool was closed, and the call had not finished ${timeoutMs} ms later.`);
     for (const call of caller.calls.all()) call.giveUp(reason);
     for (const handle of supervisor.handles) supervisor.retire(handle);

@@ -1,7 +1,9 @@
 import { now } from '../platform/index.js';
 import { getPump, type Source } from '../transport/pump.js';
 import type { Call } from './call.js';
+import type { Caller } from './caller.js';
 import { describeTarget } from './intern-table.js';
+import type { ThreadHandle } from './thread-handle.js';
 
 /** Long enough for work that the event loop does not list, such as a hash on Node's own thread pool, to have ended. */
 const PROOF_MS = 1000;
@@ -32,6 +34,12 @@ export class Stall {
   #age(): number {
     return now() - (this.#since ||= now());
   }
+}
+
+/** Whether the thread has no free slot, and gets none until the caller answers a callback. */
+export function isFullOfWaitingCalls({ threadIndex, slots }: ThreadHandle, caller: Caller): boolean {
+  const held = caller.held(threadIndex).filter(({ extras }) => !extras?.stream);
+  return held.length >= slots && held.every(({ extras }) => extras?.session?.pendingReplies);
 }
 
 export function describeCalls(calls: Iterable<Call>): string {

@@ -5,6 +5,7 @@ import type { Call } from './call.js';
 import type { Caller } from './caller.js';
 import { borrowSlot, isBehindCallbacks } from './pinning.js';
 import { describeCalls, Stall } from './stall.js';
+import type { Supervisor } from './supervisor.js';
 
 /** How long a callback's call waits for another thread, which may be in a loop that never ends, before it borrows. */
 const BORROW_AFTER_MS = 2000;
@@ -44,6 +45,7 @@ export class Starvation {
   /** Whether a call made now may come from a callback. */
   isServing = false;
   readonly #caller: Caller;
+  readonly #supervisor: Supervisor;
   /** Calls whose functions await something from this thread. */
   readonly #waiting = new Set<Call>();
   readonly #needs = new Map<Call, Needs>();
@@ -59,8 +61,9 @@ export class Starvation {
   #storage: ContextStorage<Call> | undefined;
   readonly #traced = new Set<Call>();
 
-  constructor(caller: Caller) {
+  constructor(caller: Caller, supervisor: Supervisor) {
     this.#caller = caller;
+    this.#supervisor = supervisor;
   }
 
   /** How many slots are held by functions that need this thread's event loop to go on. */
@@ -85,7 +88,7 @@ export class Starvation {
     try {
       // If every slot ends up waiting, the last of their callbacks ran on a full pool. Tracing that one is enough.
       // A pinned call needs no full pool for that, only a full thread.
-      const hasRoom = this.#caller.pending < this.#slots && this.#caller.pinnedQueues.length === 0;
+      const hasRoom = this.#caller.pending < this.#fewestSlots && this.#caller.pinnedQueues.length === 0;
       if (!isAsync || hasRoom || !call.is(AT_WORK)) return fn();
       return this.#trace(call, fn);
     } finally {
@@ -126,13 +129,12 @@ export class Starvation {
     if (this.#traced.size === 0) this.#storage?.disable?.();
     this.review();
     const caller = this.#caller;
-    const isAllWaiting =
-      !isFlowing &&
-      this.waitingSlots > 0 &&
-      caller.held().every((call) => call.extras?.isLongRunning || this.#isParked(call));
-    if (!isAllWaiting || caller.scheduler.paused) return this.#stall.reset();
+    if (isFlowing || this.waitingSlots === 0 || caller.scheduler.paused) return this.#stall.reset();
+    const working = caller.held().filter((call) => !this.#isParked(call));
+    if (!working.every((call) => call.extras?.isLongRunning)) return this.#stall.reset();
     const queued = this.#firstQueued();
-    const isProved = this.#stall.isProved(caller);
+    // A callback may be waiting for a long-running call. That frees no slot, but while it works nothing is proved.
+    const isProved = working.every((call) => call.extras?.session?.pendingReplies) && this.#stall.isProved(caller);
     if (queued && isProved) {
       for (const call of this.#waiting) this.#needsOf(call).isOpenEnded = true;
       this.review();
@@ -145,10 +147,14 @@ export class Starvation {
     }
   }
 
-  /** A thread that is close to being recycled takes fewer calls at once, down to one. */
   get #slots(): number {
-    const { capacity, settings } = this.#caller;
-    return Math.min(capacity, settings.threads * (settings.recycleCalls < Infinity ? 1 : settings.concurrency));
+    return Math.min(this.#caller.capacity, this.#supervisor.slots);
+  }
+
+  /** What `#slots` may fall to while a callback runs: a thread that is due for recycling is left with one. */
+  get #fewestSlots(): number {
+    const { threads, recycleCalls, recycleHeapMb } = this.#caller.settings;
+    return Math.min(this.#slots, Math.min(recycleCalls, recycleHeapMb) < Infinity ? threads : Infinity);
   }
 
   #firstQueued(): Call | undefined {

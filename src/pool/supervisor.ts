@@ -56,6 +56,17 @@ export class Supervisor {
     followReloads<ThreadHandle>(this);
   }
 
+  /** Those that count against `threads`. */
+  get counted(): ThreadHandle[] {
+    return this.handles.filter(({ stage }) => stage < Stage.Released);
+  }
+
+  /** How many calls the pool can have in progress, on those threads and on the ones that it may yet start. */
+  get slots(): number {
+    const { threads, concurrency } = this.#caller.settings;
+    return this.counted.reduce((sum, { slots }) => sum + slots, Math.max(0, threads - this.size) * concurrency);
+  }
+
   find(threadIndex: number): ThreadHandle | undefined {
     return this.handles.find((handle) => handle.threadIndex === threadIndex);
   }
@@ -79,7 +90,7 @@ export class Supervisor {
   /** Starts threads until there are `wanted`, or one for each pending call, as far as `threads` allows. */
   grow(wanted = 0): void {
     const { scheduler, pending, host, settings } = this.#caller;
-    const floor = this.#shortLives < MOST_SHORT_LIVES ? this.floor : 0;
+    const floor = this.#shortLives < MOST_SHORT_LIVES && !host.isClosed ? this.floor : 0;
     const target = Math.min(
       Math.max(wanted, floor, scheduler.paused ? 0 : pending - (host.surplus ?? 0)),
       settings.threads,
@@ -93,6 +104,7 @@ export class Supervisor {
   retire(handle: ThreadHandle): void {
     if (handle.stage >= Stage.Retiring) return;
     handle.link.sendEmpty(Frame.Retire);
+    handle.slots = 1;
     this.#advance(handle, Stage.Retiring);
   }
 
@@ -153,7 +165,7 @@ export class Supervisor {
     const { link } = handle;
     link.listen(Channel.Thread, (type, id, input) => {
       handle.note(type, id, input);
-      this.#onFrame(handle, type);
+      this.#onFrame(handle, type, id);
     });
     forwardRouted(link);
     routingTable().children.set(handle.identity, link);
@@ -168,7 +180,7 @@ export class Supervisor {
     return handle;
   }
 
-  #onFrame(handle: ThreadHandle, type: FrameType): void {
+  #onFrame(handle: ThreadHandle, type: FrameType, id: number): void {
     switch (type) {
       case Frame.Ready:
         this.startFailure = undefined;
@@ -178,6 +190,9 @@ export class Supervisor {
       case Frame.Idle:
         if (this.handles.filter(({ stage }) => stage < Stage.Retiring).length > this.floor) this.retire(handle);
         return;
+      case Frame.Slots:
+        handle.slots = Math.min(handle.slots, id);
+        return this.#onChange();
       case Frame.Spent:
         return this.retire(handle);
       case Frame.Draining:

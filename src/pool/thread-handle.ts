@@ -45,6 +45,8 @@ export class ThreadHandle {
   readonly thread: NativeThread;
   readonly startedAt = now();
   stage: number = Stage.Starting;
+  /** How many calls it takes before one must end. That falls as recycling nears, and is 1 once it is retiring. */
+  slots: number;
   wasReady = false;
   isTearingDown = false;
   /** Whether it has been told not to wait for its canceled calls. */
@@ -65,6 +67,7 @@ export class ThreadHandle {
     onEnd: (handle: ThreadHandle) => void,
   ) {
     this.poolIndex = poolIndex;
+    this.slots = Math.min(settings.concurrency, settings.recycleCalls);
     this.#sinks = threadOptions;
     const { table, identity: parent } = getPump();
     const identity = (this.identity = table.register(parent));

@@ -129,7 +129,10 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     const { recycleCalls, recycleHeapMb } = this.settings;
     this.#idleTimer?.onCallEnded();
     const callsLeft = recycleCalls - ++this.#calls;
-    if (callsLeft < runner.slots) runner.slots = Math.max(1, callsLeft);
+    if (callsLeft < runner.slots && runner.slots > 1) {
+      runner.slots = Math.max(1, callsLeft);
+      this.owner.sendEmpty(Frame.Slots, runner.slots);
+    }
     if (!runner.isOpen || (callsLeft > 0 && (recycleHeapMb === Infinity || heapUsedMb() <= recycleHeapMb))) return;
     this.owner.sendEmpty(Frame.Spent);
     this.#takeNoMoreCalls();

@@ -93,6 +93,8 @@ export const Frame = {
   Warning: 136,
   /** It has had no call for `idleTimeout`. */
   Idle: 137,
+  /** It is close to `recycleAfter.calls`. The id is how many calls it takes at once from now on. */
+  Slots: 151,
   /** It has reached `recycleAfter`, and takes no more calls. */
   Spent: 138,
   /** It is retiring, and only open generators keep it. */

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { test } from 'node:test';
 import { Parallel } from 'offthread';
+import { runScript } from '../support/child.js';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
 import { errorOf, needsSharedMemory, poolFor, range } from '../support/pools.js';
 
@@ -128,4 +129,15 @@ test('events name their pool and thread', async (t) => {
       .map(({ pool, threadId, index }) => [pool, threadId, index]);
   for (const events of [starts, calls, ends]) assert.deepEqual(named(events), expected);
   assert.deepEqual([calls[3].status, calls[3].threadId], ['faulted', ids[0]]);
+});
+
+test('a callback that awaits a long-running call is no deadlock, so the queue waits', needsSharedMemory, async () => {
+  const { stdout } = await runScript(`
+    import { ThreadPool } from 'offthread';
+    const work = new ThreadPool({ threads: 1 }).bind(new URL('test/pool/fixtures/work.js', import.meta.url));
+    // Twice as long as it takes to prove a deadlock.
+    work.callAsync(() => work.sleep.with({ longRunning: true })(2000)).then(() => console.log('outer'));
+    work.add(1, 2).then(() => console.log('queued'));
+  `);
+  assert.equal(stdout, 'outer\nqueued\n');
 });

@@ -37,3 +37,17 @@ test("a reload ends an actor system's threads, and the next call builds the acto
   await reload();
   assert.equal(await counter.next(), 1);
 });
+
+test('a pool with minThreads closes after a reload, though a queued call starts a thread', async () => {
+  const pool = new ThreadPool({ threads: 1, minThreads: 1 });
+  await pool.warm();
+  pool.pause();
+  await reload();
+  const task = pool.run(() => 1);
+  let started = 0;
+  const onStart = () => ++started > 1 && pool.close({ timeout: 0 });
+  subscribe('offthread:thread:start', onStart);
+  await pool.close();
+  unsubscribe('offthread:thread:start', onStart);
+  assert.deepEqual([await task, started], [1, 1]);
+});

@@ -278,7 +278,7 @@ export class Caller implements Source {
     call.transitionToPending(options);
     this.metrics.onAccepted(call);
     this.host.onQueued(call);
-    if (this.starvation?.isServing) this.starvation.onCall(call);
+    if (this.starvation?.isWatching) this.starvation.onCall(call);
     if (!this.#isListed) this.#updateListing();
     if (!this.#isMaintaining) this.#scheduleMaintenance(MAINTENANCE_MS);
     this.pump.expectFrame();

@@ -19,8 +19,6 @@ interface Needs {
   /** The first of `calls`, once it has been moved to the front of the queue, and when that was. */
   promoted?: Call;
   promotedAt?: number;
-  /** Set once a deadlock has shown that it also waits for calls that cannot be traced to it. */
-  isOpenEnded?: boolean;
 }
 
 /** The pools that are tracing a callback through its awaits just now. */
@@ -42,13 +40,15 @@ export function captureLender(): AsyncScope | undefined {
  * is going to be free, it runs in the slot of the function that waits for it.
  */
 export class Starvation {
-  /** Whether a call made now may come from a callback. */
-  isServing = false;
+  /** Whether a callback may be waiting for a call that is made now, so that `onCall` must hear of it. */
+  isWatching = false;
   readonly #caller: Caller;
   readonly #supervisor: Supervisor;
   /** Calls whose functions await something from this thread. */
   readonly #waiting = new Set<Call>();
   readonly #needs = new Map<Call, Needs>();
+  /** Those that a deadlock has shown to wait also for calls that cannot be traced to them. Any queued call may be one. */
+  readonly #openEnded = new Set<Call>();
   readonly #stall = new Stall();
   /** The calls that held the other slots for all of `BORROW_AFTER_MS`. While they last, nobody waits for them again. */
   #longCalls: Call[] = [];
@@ -83,7 +83,7 @@ export class Starvation {
   serve<R>(call: Call, fn: () => R, isAsync: boolean): R {
     const outer = this.#current;
     this.#current = call;
-    this.isServing = true;
+    this.isWatching = true;
     this.#stall.reset();
     try {
       // If every slot ends up waiting, the last of their callbacks ran on a full pool. Tracing that one is enough.
@@ -93,13 +93,13 @@ export class Starvation {
       return this.#trace(call, fn);
     } finally {
       this.#current = outer;
-      this.isServing = outer !== undefined || this.#traced.size > 0;
+      this.#updateWatching();
     }
   }
 
   onCall(call: Call): void {
     const { lender } = this;
-    if (!lender?.is(AT_WORK)) return;
+    if (!lender?.is(AT_WORK)) return this.#lendOpenEnded();
     const needs = this.#needsOf(lender);
     needs.calls.add(call);
     this.#lend(lender, needs);
@@ -119,8 +119,9 @@ export class Starvation {
   forget(call: Call): void {
     this.#waiting.delete(call);
     this.#needs.delete(call);
+    this.#openEnded.delete(call);
     this.#untrace(call);
-    this.isServing = this.#current !== undefined || this.#traced.size > 0;
+    this.#updateWatching();
   }
 
   /** Comes every so often. A cycle that tracing has missed is broken if it can be proved, and otherwise reported. */
@@ -136,8 +137,9 @@ export class Starvation {
     // A callback may be waiting for a long-running call. That frees no slot, but while it works nothing is proved.
     const isProved = working.every((call) => call.extras?.session?.pendingReplies) && this.#stall.isProved(caller);
     if (queued && isProved) {
-      for (const call of this.#waiting) this.#needsOf(call).isOpenEnded = true;
-      this.review();
+      for (const call of this.#waiting) this.#openEnded.add(call);
+      this.#updateWatching();
+      this.#lendOpenEnded();
     } else if ((queued || isProved) && this.#stall.isWarningDue()) {
       const behind = queued ? describeCalls(caller.calls.all().filter((call) => call.isQueued)) : 'none';
       emitWarning(
@@ -155,6 +157,14 @@ export class Starvation {
   get #fewestSlots(): number {
     const { threads, recycleCalls, recycleHeapMb } = this.#caller.settings;
     return Math.min(this.#slots, Math.min(recycleCalls, recycleHeapMb) < Infinity ? threads : Infinity);
+  }
+
+  #updateWatching(): void {
+    this.isWatching = this.#current !== undefined || this.#traced.size + this.#openEnded.size > 0;
+  }
+
+  #lendOpenEnded(): void {
+    for (const lender of this.#openEnded) this.#lend(lender, this.#needsOf(lender));
   }
 
   #firstQueued(): Call | undefined {
@@ -181,7 +191,7 @@ export class Starvation {
     }
     if (needs.borrower?.is(CallState.Pending | CallState.Stopping) || !this.#isNeedy(lender)) return;
     const [traced] = needs.calls;
-    const call = traced ?? (needs.isOpenEnded ? this.#firstQueued() : undefined);
+    const call = traced ?? (this.#openEnded.has(lender) ? this.#firstQueued() : undefined);
     if (call?.extras?.queue) {
       // Only its own thread can run it, so the slot is that of whichever call waits there.
       needs.borrower = isBehindCallbacks(call, caller) ? borrowSlot(call, caller) : undefined;

@@ -100,7 +100,7 @@ describe('a cycle', { concurrency: true }, () => {
   const foreign = `const outer = mod.callAsync(() => queued); const queued = mod.add(1, 2); console.log(await outer);`;
   const transform = `
     const transform = (n, _, done) => void mod.add(n, n).then((sum) => done(null, sum));
-    const numbers = Readable.from(Array.from({ length: 200 }, (_, n) => n));
+    const numbers = Readable.from(Array.from({ length: 1000 }, (_, n) => n));
     const sums = await mod.collect(numbers.pipe(new Transform({ objectMode: true, transform })));
     console.log(sums.length, sums.at(-1));`;
 
@@ -110,7 +110,7 @@ describe('a cycle', { concurrency: true }, () => {
 
   for (const OFFTHREAD_TRANSPORT of ['shared', 'messages']) {
     test(`through a Transform that calls the same pool is broken (${OFFTHREAD_TRANSPORT})`, async () => {
-      assert.deepEqual(await run(transform, { OFFTHREAD_TRANSPORT }), { code: 0, stdout: '200 398\n', stderr: '' });
+      assert.deepEqual(await run(transform, { OFFTHREAD_TRANSPORT }), { code: 0, stdout: '1000 1998\n', stderr: '' });
     });
   }
 

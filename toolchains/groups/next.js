@@ -56,7 +56,7 @@ export default [
     on,
     async run(project) {
       prepare(project);
-      project.remove('src');
+      for (const folder of ['src', 'app/process']) project.remove(folder);
       project.write({
         'next.config.ts': "export default { output: 'standalone', serverExternalPackages: ['offthread'] };",
         'app/result.tsx': `'use client'; import { ThreadPool } from 'offthread';

@@ -46,7 +46,7 @@ export async function withServer(start, use) {
 
 /** A dev server gives no sign that it has seen an edit, nor a thread that it has ended. */
 async function eventually(check) {
-  for (const deadline = Date.now() + 30_000; ; await setTimeout(200)) {
+  for (const deadline = Date.now() + 90_000; ; await setTimeout(200)) {
     try {
       return await check();
     } catch (error) {

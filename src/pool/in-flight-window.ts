@@ -32,8 +32,11 @@ export class InFlightWindow {
   /** Once the thread has returned a call it returns all that go ahead, until it is sent one as an idle thread. */
   #isHalted = false;
   #hasReportedAll = false;
-  /** A quick call that reports its start all the same. An idle process can be killed, and has then started nothing. */
-  #reporter: Call | undefined;
+  /**
+   * The ids of quick calls that report their start all the same, because the thread could die before it reaches them: a
+   * call beside the line can bring it down, and an idle process can be killed.
+   */
+  readonly #reporters = new Set<number>();
 
   constructor(link: MessageLink, caller: Caller, isEager: boolean) {
     this.link = link;
@@ -43,8 +46,8 @@ export class InFlightWindow {
   }
 
   get presumedStarted(): Call | undefined {
-    const first = this.inLine[0];
-    return this.#isQuiet && !this.#hasReportedAll && first !== this.#reporter ? first : undefined;
+    const first = this.inLine.at(0);
+    return first && this.#isQuiet && !this.#hasReportedAll && !this.#reporters.has(first.id) ? first : undefined;
   }
 
   /** Whether `call` may be sent now, to wait behind the calls that the thread has. */
@@ -61,9 +64,9 @@ export class InFlightWindow {
     if (!isAhead) this.#isQuiet = this.#isQuick(call);
     this.#isHalted &&= isAhead;
     this.#isFilling = true;
-    if (isAhead) return this.#write(call, CallFlag.Quick | CallFlag.Ahead);
-    if (this.link.isProcess) this.#reporter = call;
-    this.#write(call, this.#isQuiet && call !== this.#reporter ? CallFlag.Quick : 0);
+    const reports = this.beside.size > 0 || (this.link.isProcess && !isAhead);
+    if (reports) this.#reporters.add(call.id);
+    this.#write(call, (this.#isQuiet && !reports ? CallFlag.Quick : 0) | (isAhead ? CallFlag.Ahead : 0));
   }
 
   addBeside(call: Call, flags: number): void {
@@ -78,6 +81,7 @@ export class InFlightWindow {
 
   remove(id: number): void {
     const { inLine } = this;
+    if (this.#reporters.size > 0) this.#reporters.delete(id);
     if (inLine[0]?.id === id) return void inLine.shift();
     if (this.beside.delete(id)) return;
     const index = inLine.findIndex((call) => call.id === id);

@@ -39,7 +39,10 @@ export class PushedCalls implements CallSource {
     this.#link = link;
     link.listen(Channel.Delivery, (_type, id, input) => {
       const message = new CallMessage(id, input as Batch, this.#onStart);
-      if (message.flags & CallFlag.Assigned) return onAssigned(message);
+      if (message.flags & CallFlag.Assigned) {
+        this.#returnQuietCalls();
+        return onAssigned(message);
+      }
       this.#returnsAhead &&= (message.flags & CallFlag.Ahead) !== 0;
       if (this.#returnsAhead || this.#isClosed) link.sendEmpty(Frame.Returned, id);
       else this.#messages.push(message);
@@ -124,6 +127,14 @@ export class PushedCalls implements CallSource {
     if (isQuick !== pace.isQuick) this.#link.write(isQuick ? Frame.Quick : Frame.Slow, message.id);
     pace.isQuick = isQuick;
     pace.calls = pace.ms = 0;
+  }
+
+  /** Another call is about to pass those in line. Should it end the thread, the caller must not take one for started. */
+  #returnQuietCalls(): void {
+    if (!this.#messages.some((message) => message.flags & CallFlag.Quick)) return;
+    this.#returnsAhead = true;
+    this.#giveBack(() => true);
+    this.#link.flush();
   }
 
   #giveBack(matches: (message: CallMessage) => boolean): void {

@@ -10,7 +10,7 @@ export class LinkBroker implements ThreadObserver {
   readonly #supervisor: Supervisor;
   /** For each thread that makes nested calls, the threads that can run them. */
   readonly #servers = new Map<ThreadHandle, WeakSet<ThreadHandle>>();
-  /** Those that have made all the links that they make themselves, and now get one to each new thread. */
+  /** Those that have sent `Join`. The owner links each of them to every thread that starts later. */
   readonly #joined = new Set<ThreadHandle>();
   /** The thread whose own link is to go to the one being started. */
   #offering: ThreadHandle | undefined;

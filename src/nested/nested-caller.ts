@@ -56,7 +56,7 @@ export class NestedCaller implements CallerHost {
     if (this.#links < settings.threads) owner.receive();
     // This thread could not fire the timeout of a call that it ran itself, so it lets the free thread take it.
     if (isOffered && hasSharedMemory && call.extras?.timer !== undefined) awaitClaim(caller, call);
-    // The count matters too: a burst of calls can all be offered to one free thread, and this one is busy.
+    // An offer is not enough: a burst of calls can all be offered to one free thread, so their number is checked too.
     const started = scheduler.threads;
     if (started >= settings.threads || (isOffered && caller.pending < started)) return;
     if (receivesWhileBlocked && this.#links < settings.threads) this.#offerLink();

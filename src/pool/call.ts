@@ -28,7 +28,7 @@ export class CallExtras {
   interned: Interned[] | undefined;
   /** The buffers and ports that the call moves, while they are still on this thread. */
   moved: { items: unknown[]; transfers: object[] } | undefined;
-  /** Whether a thread has them, so that the call cannot go to another. */
+  /** Whether what it moves has gone to a thread, so that the call cannot go to another. */
   hasSentMoved = false;
   /** The timeout, and while the call is stopping its grace. */
   timer: Timer | undefined;
@@ -59,7 +59,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
   /** Dropped once it is complete, so that an unread generator can be collected. */
   task: Task<unknown> | undefined = new Task(this);
   readonly target: Interned;
-  /** Only while they are being encoded. */
+  /** Set only while the arguments are being encoded. */
   args: readonly unknown[] | undefined;
   extras: CallExtras | undefined = undefined;
   readonly #caller: Caller;
@@ -129,7 +129,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     if (!this.#caller.results.defer(this, status, outcome)) this.settle(status, outcome);
   }
 
-  /** The outcome has been decoded, and it is this call's turn. */
+  /** The outcome has been decoded, and the calls that its thread finished earlier have settled. */
   settle(status: FinalStatus, outcome: unknown): void {
     const session = this.extras?.session;
     if (session === undefined) return this.transitionToEnded(status, outcome);
@@ -183,7 +183,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
       return this.transitionToFinishing('faulted', error);
     }
     if (type === Frame.Timing) return this.#caller.metrics.record(extras?.sample as Sample, value as number[]);
-    // A nested call that ran on its caller's own thread has kept its timeout from firing.
+    // While a nested call ran on its caller's own thread, its timeout could not fire. If that is due, it wins.
     if (extras?.timer !== undefined && this.is(WANTED) && this.#ranHere()) this.#caller.pump.timers.fireDue();
     if (!this.is(AT_WORK)) return;
     if (type === Frame.Result) this.transitionToFinishing('succeeded', value);

@@ -27,7 +27,7 @@ import { Waiters } from './waiters.js';
 /** A call whose module ends the thread that loads it would otherwise go round forever. */
 const MOST_FALSE_STARTS = 3;
 const MAINTENANCE_MS = 50;
-/** Used while calls succeed. Each wake-up costs about as much as a call. */
+/** The interval while calls are succeeding. It is longer, as each wake-up costs about as much as a call. */
 const RELAXED_MAINTENANCE_MS = 250;
 const SPIN_MS = 0.1;
 /** With every core busy, a spinning caller only slows the threads it waits for. */
@@ -67,7 +67,7 @@ export class Caller implements Source {
   starved = 0;
   /** Callbacks on this thread's stack, each with a blocked pool thread behind it. */
   callbacks = 0;
-  /** Only a pool's owner has it: a pool thread that waits runs its nested calls anyway. */
+  /** Set only for a pool's owner. Nested calls cannot starve, as the thread that waits for them runs them too. */
   starvation: Starvation | undefined;
   #isListed = false;
   #isMaintaining = false;
@@ -114,7 +114,7 @@ export class Caller implements Source {
     let any = this.links.receive();
     this.delivery.flush();
     any = this.results.poll(isUrgent) || any;
-    // Work that is not this caller's own ends without a frame.
+    // `idle()` also waits for other threads' nested calls, whose end wakes this thread but sends it no frame.
     const released = this.waiters.releaseIfIdle();
     return this.host.afterPoll?.() || released || any;
   }
@@ -131,7 +131,7 @@ export class Caller implements Source {
     const busy = this.pending + this.starved;
     const { cores, threads } = this.settings;
     if (busy === 0 || cores === 1) return 0;
-    // The timed poller is asleep nearly all of the time.
+    // The thread with the `Poller` role is asleep nearly all of the time, so it takes no core.
     const rivals = (this.host.rivals ?? threads) - Number(this.scheduler.holder(Role.Poller) !== 0);
     return Math.min(busy, rivals) < cores ? SPIN_MS : CROWDED_SPIN_MS;
   }

@@ -25,12 +25,13 @@ export class InFlightWindow {
   readonly #caller: Caller;
   readonly #isEager: boolean;
   readonly #quickTargets = new WeakSet<Interned>();
-  /** Whether the first in line starts without saying so. */
+  /** Whether the first in line is a quick call, for which the thread sends no `Started` frame. */
   #isQuiet = false;
   /** Whether the message being written tops up the line. That waits until half is gone, so that it carries many. */
   #isFilling = false;
-  /** Once the thread has returned a call it returns all that go ahead, until it is sent one as an idle thread. */
+  /** Set once the thread has sent a call back unstarted. It would send back more, so none goes until it is idle. */
   #isHalted = false;
+  /** Set once an exiting thread has named every call that it started, so that none need be presumed started. */
   #hasReportedAll = false;
   /**
    * The ids of quick calls that report their start all the same, because the thread could die before it reaches them: a

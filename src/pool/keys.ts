@@ -9,9 +9,9 @@ const LONGEST_DEALT = 256;
 
 /** Where the calls with one key go. */
 export interface Key {
-  /** Set if it is forgotten whenever it has no calls. */
+  /** The name of a hashed key, which is forgotten whenever it has no calls. */
   readonly transient: string | number | undefined;
-  /** Its turn or its hash. Modulo `threads`, that is the pool index that it belongs at. */
+  /** How many keys were dealt before it, or else its hash. Modulo `threads`, that is its proper pool index. */
   readonly ordinal: number;
   poolIndex: number;
   /** Its calls that have not ended, and the newest of them. */

@@ -18,7 +18,7 @@ export const SKIPPED = /* @__PURE__ */ Symbol();
  */
 export class Pinning implements ThreadObserver {
   readonly keys = new Keys();
-  /** Whether a queue waits for an earlier thread to start or give back a call. No frame need tell of that. */
+  /** Whether a queue waits for an earlier thread to start or give back a call. It polls: a start sends no frame. */
   isWaiting = false;
   /** By pool index. */
   readonly #queues: PinnedQueue[] = [];

@@ -102,6 +102,7 @@ export class PoolOwner implements CallerHost {
     return this.#pinning?.countBehind(this.caller.settings.concurrency) ?? 0;
   }
 
+  /** How many long-running calls are pending, each of which has a thread beyond `threads`. */
   get #ownThreads(): number {
     return this.#longRunning?.queue.pending ?? 0;
   }
@@ -229,7 +230,7 @@ export class PoolOwner implements CallerHost {
     return isPausedForGood ? 'the pool is paused' : reason;
   }
 
-  /** The count of pending calls also misses a thread that is busy with a timer that an earlier call left on it. */
+  /** Starts another thread if one call stays first in the queue: those that seem idle may be in a left-over timer. */
   maintain(isFlowing: boolean): void {
     const { caller, supervisor } = this;
     caller.starvation?.maintain(isFlowing);

@@ -46,7 +46,7 @@ export class PushDelivery implements Delivery {
     this.#reader.add(segment);
   }
 
-  /** An idle thread gets the call now. Calls that go ahead wait for the next poll, so that many share a message. */
+  /** An idle thread gets the call now. Calls for a busy one wait for the next poll, so that many share a message. */
   offer(): boolean {
     this.#push(false);
     return false;

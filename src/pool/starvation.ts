@@ -50,13 +50,13 @@ export class Starvation {
   /** Those that a deadlock has shown to wait also for calls that cannot be traced to them. Any queued call may be one. */
   readonly #openEnded = new Set<Call>();
   readonly #stall = new Stall();
-  /** The calls that held the other slots for all of `BORROW_AFTER_MS`. While they last, nobody waits for them again. */
+  /** The calls that held the other slots for all of `BORROW_AFTER_MS`. While all still run, a call borrows at once. */
   #longCalls: Call[] = [];
   /** The call whose callback is on the stack. */
   #current: Call | undefined;
   /**
-   * The same after an await. On Node 20 it slows every promise, so it is on only while `#traced` has calls. It is
-   * never replaced: each new one gives tasks another hidden class, which slows them for good.
+   * Finds that call after its callback has awaited. On Node 20 this slows every promise, so it is on only while
+   * `#traced` has calls. It is never replaced: each new one gives tasks another hidden class, slowing them for good.
    */
   #storage: ContextStorage<Call> | undefined;
   readonly #traced = new Set<Call>();
@@ -86,8 +86,8 @@ export class Starvation {
     this.isWatching = true;
     this.#stall.reset();
     try {
-      // If every slot ends up waiting, the last of their callbacks ran on a full pool. Tracing that one is enough.
-      // A pinned call needs no full pool for that, only a full thread.
+      // Tracing through awaits is slow, so it is skipped while the pool has room: if every slot ends up waiting, the
+      // last callback began on a full pool, and tracing that one is enough. But a pinned call can starve on one thread.
       const hasRoom = this.#caller.pending < this.#fewestSlots && this.#caller.pinnedQueues.length === 0;
       if (!isAsync || hasRoom || !call.is(AT_WORK)) return fn();
       return this.#trace(call, fn);
@@ -218,7 +218,10 @@ export class Starvation {
     return lender.state === CallState.Pending || this.waitingSlots > 0;
   }
 
-  /** Another thread is safer: if a borrower hangs, ending its thread ends the lender too. */
+  /**
+   * Moves the call to the front of the queue, and says whether it has waited there long enough to borrow. Another thread
+   * is safer: if a borrower hangs, ending its thread ends the lender too.
+   */
   #hasWaitedEnough(call: Call, needs: Needs): boolean {
     const caller = this.#caller;
     if (this.#longCalls.length > 0 && this.#longCalls.every((other) => other.is(AT_WORK))) return true;

@@ -19,7 +19,7 @@ const SHORTEST_PROBE_MS = 250;
 
 export interface ThreadObserver {
   onStarted?(handle: ThreadHandle): void;
-  /** Comes when the thread is given up on, if it is, and when it is `gone`; each time before its calls are settled. */
+  /** Comes at `Stage.Ending` unless that is skipped, and at `Stage.Gone`; each time before its calls are settled. */
   onEnded?(handle: ThreadHandle, gone: boolean): void;
   /** A thread has started or moved on a stage, or none could be started. */
   onChange?(): void;
@@ -71,7 +71,7 @@ export class Supervisor {
     return this.handles.find((handle) => handle.threadIndex === threadIndex);
   }
 
-  /** The thread that has this pool index. One that is released has left it to a successor, if it can have one. */
+  /** The thread that has this pool index. A released one has given it up, except for a long-running call's thread. */
   holding(poolIndex: number): ThreadHandle | undefined {
     const until = poolIndex < MOST_THREADS ? Stage.Released : Stage.Ending;
     return this.handles.find((handle) => handle.poolIndex === poolIndex && handle.stage < until);
@@ -225,7 +225,7 @@ export class Supervisor {
 
   #replace({ wasReady, terminationReason, hookFailure }: ThreadHandle): void {
     // A thread that never started is not replaced until there is a new call, as the next would most likely fail too.
-    // But where others have started and `setup` did not throw, it was bad luck, which must not cost the queued calls.
+    // But if other threads have started and `setup` did not throw, the failure may pass, so another is tried.
     if (!wasReady && !terminationReason && (!this.#hasServed || hookFailure)) return this.#failIfEmpty();
     const { scheduler } = this.#caller;
     const isNesting = (other: ThreadHandle): boolean =>

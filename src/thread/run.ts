@@ -267,6 +267,7 @@ export class Run implements LiveHost, LiveReader {
     this.#thread.onUse(from, use);
   }
 
+  /** Puts it in `client.runs`, where frames about it can find it. */
   #list(): void {
     this.#isListed = true;
     this.client.runs.set(this.id, this);

@@ -68,7 +68,7 @@ export class Runner implements Source, WorkSource, RunEvents {
   readonly #backoff: ClaimBackoff;
   /** Claimed calls that wait for their module, or for something that their caller has yet to send. */
   readonly #held: Run[] = [];
-  /** Canceled calls that may yet cost this thread, and with it any call that it took meanwhile. */
+  /** Canceled calls that are still running. The thread may be terminated for one, so it claims nothing meanwhile. */
   readonly #inGrace = new Set<Run>();
   /** The nested call from another thread that the scheduler state says this one is running. */
   #foreignRun: Run | undefined;
@@ -285,15 +285,15 @@ export class Runner implements Source, WorkSource, RunEvents {
     return best;
   }
 
-  /** A thread that is about to be ended keeps its nested calls: each that ran elsewhere would cost that thread too. */
+  /** Whether that thread is about to be ended. Its nested calls are left to it: one could hang this thread too. */
   #isDoomed(caller: number): boolean {
     if (caller === this.threadIndex || this.#settings.threads === 1) return false;
     return this.#scheduler.has(Group.Dismissed, caller) || this.#scheduler.hasOrphan(caller);
   }
 
   /**
-   * A call gets only so many tries, so a retried one is held alone: another call's crash must not use them up.
-   * A pinned one must not overtake.
+   * Whether the next call must not be claimed while others are held. A pinned call would overtake them. A retried call
+   * is held alone, as it faults after a few threads die under it, and another call's module may be what kills them.
    */
   #mustWaitForHeld(client: Client): boolean {
     // The held call may be waiting for a module that awaits a nested call of its own.

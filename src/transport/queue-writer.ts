@@ -12,6 +12,7 @@ const MOST_DATA_BYTES = 1 << 26;
 export class QueueWriter<Entry extends QueueEntry> {
   /** Oldest first. A thread that links later needs all of them. */
   #allocators: SegmentAllocator[] = [];
+  /** The segments being filled: one for calls that start in order, and one for calls that threads sort by priority. */
   #plain: SegmentAllocator | undefined;
   #ranked: SegmentAllocator | undefined;
   /** Running calls whose slots have been reused, in no order. */

@@ -33,7 +33,7 @@ export class Spinner {
     return this.#until !== 0;
   }
 
-  /** Begins a spin of `patienceMs`, or goes on with one, for at most `burstMs`. Returns whether `poll` found news. */
+  /** Begins a spin of `budgetMs`, or goes on with one, for at most `burstMs`. Returns whether `poll` found news. */
   spin(poll: () => boolean, budgetMs: number, burstMs: number): boolean {
     if (budgetMs <= 0 || (this.#until === 0 && this.#skips > 0 && this.#skips--)) {
       this.#until = 0;

@@ -7,6 +7,7 @@ import { Caller } from '../pool/caller.js';
 import { ClaimDelivery } from '../pool/claim-delivery.js';
 import { configurePool } from '../pool/options.js';
 import { PushDelivery } from '../pool/push-delivery.js';
+import { failQueued, recover } from '../pool/recovery.js';
 import type { Link } from '../transport/link.js';
 import { createLink, openLink } from '../transport/links.js';
 import { getPump, requireSharedMemory } from '../transport/pump.js';
@@ -49,9 +50,9 @@ export class ClientShard implements CallerHost {
     const error = (): Error => new ThreadCrashedError(message.message, { cause: new Error(message.cause) });
     if (message.kind === 'unstartable') {
       this.#hasAsked = false;
-      return this.caller.failQueued(error);
+      return failQueued(this.caller, error);
     }
-    this.caller.recover(message.threadIndex, error, message.gone);
+    recover(this.caller, message.threadIndex, error, message.gone);
     if (!message.gone) return;
     this.#link = undefined;
     this.#hasAsked = false;

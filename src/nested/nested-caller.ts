@@ -5,6 +5,7 @@ import type { Call } from '../pool/call.js';
 import type { CallerHost } from '../pool/caller-host.js';
 import { Caller, type SubmitOptions } from '../pool/caller.js';
 import { awaitClaim, ClaimDelivery } from '../pool/claim-delivery.js';
+import { recover } from '../pool/recovery.js';
 import { describeCalls, Stall } from '../pool/stall.js';
 import type { PoolThread } from '../thread/pool-thread.js';
 import type { Link } from '../transport/link.js';
@@ -134,7 +135,7 @@ export class NestedCaller implements CallerHost {
     if (type === Frame.Connect) return this.caller.addLink(openLink(items?.[0] as LinkEnd));
     if (type === Frame.Placed) return this.#onPlaced(this.#offered.shift() as Link, threadIndex);
     const error = readThrown(input);
-    this.caller.recover(threadIndex, () => error, type === Frame.Gone);
+    recover(this.caller, threadIndex, () => error, type === Frame.Gone);
   }
 
   /** The link is made here, so that the thread that gets it can claim calls while this one computes and reads nothing. */

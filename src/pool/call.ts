@@ -18,6 +18,7 @@ import type { Interned } from './intern-table.js';
 import type { Key } from './keys.js';
 import type { Sample } from './metrics.js';
 import type { PinnedQueue } from './pinned-queue.js';
+import { startGrace } from './recovery.js';
 import { isLarge } from './result-reader.js';
 
 /** What only some calls have. Kept apart, as a million plain calls may be queued. */
@@ -115,7 +116,7 @@ export class Call implements QueueEntry, Work, LiveWriter, LiveHost {
     this.state = transition(this.state, WANTED, CallState.Stopping);
     const { stream } = this.extend();
     this.link?.sendThrown(Frame.Cancel, this.id, reason);
-    this.#caller.startGrace(this);
+    startGrace(this.#caller, this);
     // Until it has stopped, a generator keeps the process alive as one that is being read does.
     if (stream) this.#caller.starved++;
     this.#completeTask(status, reason, true);

@@ -5,7 +5,7 @@ import type { Task } from '../task/task.js';
 import type { Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
 import { holderOf, phaseOf, QueueWriter, takeBack } from '../transport/queue-writer.js';
-import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
+import { Role, type SchedulerState } from '../transport/scheduler-state.js';
 import { CallFlag, Phase } from '../transport/segment.js';
 import { Encoder } from '../wire/index.js';
 import { Channel, Frame, isOutcome, type Target, type ThreadSettings } from '../wire/messages.js';
@@ -24,8 +24,6 @@ import type { Starvation } from './starvation.js';
 import { ThreadLinks } from './thread-links.js';
 import { Waiters } from './waiters.js';
 
-/** A call whose module ends the thread that loads it would otherwise go round forever. */
-const MOST_FALSE_STARTS = 3;
 const MAINTENANCE_MS = 50;
 /** The interval while calls are succeeding. It is longer, as each wake-up costs about as much as a call. */
 const RELAXED_MAINTENANCE_MS = 250;
@@ -172,28 +170,6 @@ export class Caller implements Source {
     return claimed.filter((call) => call.is(AT_WORK) && isWanted(call));
   }
 
-  /**
-   * Settles what a thread that has ended was holding: calls that it had started fault with `error`, and the others are
-   * queued again. A thread may claim and answer for a moment after it is terminated, so this happens twice: when it is
-   * given up on, and when it is `gone`.
-   */
-  recover(threadIndex: number, error: () => unknown, gone: boolean): void {
-    const link = this.linkTo(threadIndex);
-    if (link) this.delivery.setAccepting(link, false);
-    this.poll();
-    if (gone && link) this.removeLink(link);
-    for (const call of this.held(threadIndex)) {
-      // Settling one call runs the caller's code, which may have ended the next.
-      if (!call.is(AT_WORK) || holderOf(call) !== threadIndex) continue;
-      const isLost = phaseOf(call) === Phase.Started || call.extras?.hasSentMoved;
-      if (call.state === CallState.Stopping) {
-        if (gone) this.requeue(call);
-      } else if (isLost || (gone && ++call.extend().falseStarts >= MOST_FALSE_STARTS)) {
-        call.transitionToFinishing('faulted', error());
-      } else if (gone) this.requeue(call);
-    }
-  }
-
   /** The thread that had the call has not started it, and will not. */
   requeue(call: Call): void {
     if (call.state === CallState.Stopping) return call.transitionToFinishing('canceled', undefined);
@@ -201,31 +177,6 @@ export class Caller implements Source {
     takeBack(call);
     this.#queueOf(call).requeue(call, CallFlag.Retried);
     this.host.onQueued(call);
-  }
-
-  /** Faults every call that no thread has. */
-  failQueued(error: () => unknown): void {
-    for (const call of this.calls.all()) {
-      if (call.allocator?.segment.transitionToWithdrawn(call.number)) call.transitionToEnded('faulted', error());
-    }
-  }
-
-  /** Gives a call that has been canceled `grace` to stop, and then tells the host. */
-  startGrace(call: Call): void {
-    const { scheduler } = this;
-    call.startTimer(this.settings.grace, () => {
-      const threadIndex = holderOf(call);
-      const wasDismissed = scheduler.has(Group.Dismissed, threadIndex);
-      // The thread is barred from claiming before the last poll, or it could be ended while it runs its next call.
-      scheduler.enter(Group.Dismissed, threadIndex);
-      this.poll();
-      if (call.state === CallState.Stopping) {
-        if (!this.delivery.isBehindAnother(call)) return this.host.onOverdue(call);
-        this.startGrace(call);
-      }
-      if (!wasDismissed) scheduler.leave(Group.Dismissed, threadIndex);
-      this.pump.table.unpark(threadIndex);
-    });
   }
 
   /** Forgets a call that has ended. */

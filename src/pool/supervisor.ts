@@ -6,6 +6,7 @@ import { Channel, Frame, MOST_THREADS, type FrameType } from '../wire/messages.j
 import { CallState } from './call-state.js';
 import type { Caller } from './caller.js';
 import type { PoolConfig } from './options.js';
+import { failQueued, recover } from './recovery.js';
 import { followReloads } from './reload.js';
 import { messageOf, Stage, ThreadHandle } from './thread-handle.js';
 
@@ -256,7 +257,7 @@ export class Supervisor {
     const { scheduler, pump } = this.#caller;
     for (const observer of this.observers) observer.onEnded?.(handle, gone);
     scheduler.remove(handle.threadIndex);
-    this.#caller.recover(handle.threadIndex, () => handle.explainEnd(), gone);
+    recover(this.#caller, handle.threadIndex, () => handle.explainEnd(), gone);
     if (gone) {
       routingTable().children.delete(handle.identity);
       this.handles = this.handles.filter((other) => other !== handle);
@@ -273,7 +274,7 @@ export class Supervisor {
 
   /** With no thread and none coming, queued calls would wait forever. */
   #failIfEmpty(): void {
-    if (this.size === 0 && this.startFailure) this.#caller.failQueued(this.startFailure);
+    if (this.size === 0 && this.startFailure) failQueued(this.#caller, this.startFailure);
     this.#onChange();
   }
 

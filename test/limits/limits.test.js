@@ -65,7 +65,12 @@ test('finding the calls that threads have does not walk the queue', async () => 
   const add = (id, priority = 0) => {
     let allocator;
     const entry = { id, priority, number: 0, finalState: 0 };
-    Object.defineProperty(entry, 'allocator', { get: () => (looks++, allocator), set: (to) => void (allocator = to) });
+    Object.defineProperty(entry, 'allocator', {
+      get: () => (looks++, allocator),
+      set(to) {
+        allocator = to;
+      },
+    });
     queue.push(entry, 1, 0, { words: new Int32Array(2), length: 8 });
     return entry;
   };

@@ -5,7 +5,7 @@ import type { Task } from '../task/task.js';
 import type { Link } from '../transport/link.js';
 import { getPump, type Source } from '../transport/pump.js';
 import { holderOf, phaseOf, QueueWriter, takeBack } from '../transport/queue-writer.js';
-import { Role, type SchedulerState } from '../transport/scheduler-state.js';
+import { Group, Role, type SchedulerState } from '../transport/scheduler-state.js';
 import { CallFlag, Phase } from '../transport/segment.js';
 import { Encoder } from '../wire/index.js';
 import { Channel, Frame, isOutcome, type Target, type ThreadSettings } from '../wire/messages.js';

@@ -27,7 +27,8 @@ interface WebpackConfig {
 export function offthread<Config extends object>(nextConfig: Config = {} as Config): Config {
   if (nextConfig instanceof Promise) return nextConfig.then(offthread) as Config;
   if (typeof nextConfig !== 'function') return withLoader(nextConfig) as Config;
-  return (async (...args: unknown[]) => offthread(await (nextConfig as (...args: unknown[]) => object)(...args))) as Config;
+  return (async (...args: unknown[]) =>
+    offthread(await (nextConfig as (...args: unknown[]) => object)(...args))) as Config;
 }
 
 export default offthread;

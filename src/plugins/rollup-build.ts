@@ -42,7 +42,8 @@ export class RollupBuild {
 
   async resolve(context: Context, source: string, importer: string | undefined): Promise<Rolldown.ResolveIdResult> {
     // The thread's code must be of the same version and platform as the caller's, so it goes wherever that goes.
-    if (source === ENTRY_MODULE && (await context.resolve('offthread', importer))?.external) return { id: source, external: true };
+    if (source === ENTRY_MODULE && (await context.resolve('offthread', importer))?.external)
+      return { id: source, external: true };
     if ([BUNDLE_MODULE, THREAD_CHUNK, THREAD_URL].includes(source)) return `\0${source}`;
     if (this.#settings.isBrowser || !importer || !isAbsolute(importer)) return undefined;
     if (isNativeAddon(source, dirname(importer))) return { id: source, external: true };

@@ -79,7 +79,10 @@ function delegateToHost({ context, root, modules, maps }: Host, pass: Pass): Rol
       if (own || source.startsWith('\0rolldown')) return own;
       const { request, importer } = byId.get(source) ?? { request: source, importer: from! };
       if (isBuiltin(request) && request.startsWith('node:')) return { id: request, external: true };
-      const resolved = await context.resolve(request, importer, { kind: byId.has(source) ? 'dynamic-import' : kind, skipSelf: false });
+      const resolved = await context.resolve(request, importer, {
+        kind: byId.has(source) ? 'dynamic-import' : kind,
+        skipSelf: false,
+      });
       if (resolved && !resolved.external) return { id: resolved.id, moduleSideEffects: resolved.moduleSideEffects };
 
       const id = resolved?.id ?? request;

@@ -7,7 +7,9 @@ function prepare(project) {
   useProbe(project, 'frameworks/sveltekit');
   project.installAllFrameworks();
   // The adapter bundles what is not under `dependencies`.
-  project.write({ 'package.json': { private: true, type: 'module', devDependencies: { offthread: '*', greeting: '*' } } });
+  project.write({
+    'package.json': { private: true, type: 'module', devDependencies: { offthread: '*', greeting: '*' } },
+  });
 }
 
 export default [

@@ -80,6 +80,23 @@ function edit(project, edition) {
   project.replace('src/lib/edition.ts', /Current = '\w+'/, `Current = '${edition}'`);
 }
 
+/**
+ * A dev server gives no sign that it has begun to follow a page, and misses an edit made before then. A page that runs
+ * again loses its old text at once, so a call that then hangs is not taken for a missed edit.
+ */
+async function editUntilRerun(project, page) {
+  const oldText = page.getByText(expected());
+  for (let attempt = 1; ; attempt++) {
+    edit(project, `edit${attempt}`);
+    try {
+      await oldText.waitFor({ state: 'detached', timeout: 20_000 });
+      return `edit${attempt}`;
+    } catch (error) {
+      if (attempt === 4) throw error;
+    }
+  }
+}
+
 /** Opens the page. With `project`, it also edits what the bound module imports, which the page must come to show. */
 export async function checkPage(url, project) {
   const browser = await launchChromium();
@@ -93,8 +110,8 @@ export async function checkPage(url, project) {
     assert.equal(await shown(), expected());
     if (project === undefined) return;
     const threads = page.workers().length;
-    edit(project, 'second');
-    await eventually(async () => assert.equal(await shown(), expected('second')));
+    const edition = await editUntilRerun(project, page);
+    await eventually(async () => assert.equal(await shown(), expected(edition)));
     await eventually(() => assert.ok(page.workers().length <= threads, 'A reload left threads behind.'));
   } catch (error) {
     throw new Error(`${error.message}\nThe page logged:\n${log.join('\n')}`, { cause: error });

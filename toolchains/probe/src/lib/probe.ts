@@ -7,7 +7,10 @@ const work = pool.bind(() => import('./work'));
 export async function probe(): Promise<string> {
   const system = new ActorSystem({ threads: 1 });
   try {
-    const count = await system.bind(() => import('./work')).Counter.get('a').next();
+    const count = await system
+      .bind(() => import('./work'))
+      .Counter.get('a')
+      .next();
     const doubled = await Task.run((n: number) => n * 2, 21);
     return [await work.describe(), await work.sum(3), await work.isLazy(), doubled, count].join(', ');
   } catch (error) {

@@ -30,9 +30,13 @@ class ReadyQueue implements Source {
     });
   }
 
-  poll(force = false): boolean {
+  poll(): boolean {
     if (this.#next === this.#jobs.length) return false;
-    if (this.#nesting >= FREE_NESTING && !force && !this.#isStuck()) return false;
+    return (this.#nesting < FREE_NESTING || this.#isStuck()) && this.drain();
+  }
+
+  drain(): boolean {
+    if (this.#next === this.#jobs.length) return false;
     this.#nesting++;
     try {
       // A job that blocks re-enters here, so the position is never held in a local.
@@ -78,7 +82,7 @@ export function schedule(job: () => void): void {
 
 /** Runs all that is scheduled now, and says whether there was anything. */
 export function runScheduled(): boolean {
-  return getQueue().poll(true);
+  return getQueue().drain();
 }
 
 /** Runs `step` at once, unless tasks are already settling one another deep in the stack. */

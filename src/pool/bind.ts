@@ -22,7 +22,7 @@ export interface Binder<Options> {
   readonly maxQueue?: number;
   /** Whether these options, like a timeout, are meant for one item and not for a chunk. */
   isPerItem?(options: Options | undefined): boolean;
-  /** Given by an executor on this machine. Any other has no lifecycle hooks, as a boot must not wait for a server. */
+  /** A framework may call a lifecycle hook after the executor has closed, which is then no error. */
   isClosed?(): boolean;
 }
 
@@ -111,7 +111,6 @@ export function bindModule<Options>(binder: Binder<Options>, module: string): ob
         if (name === Symbol.toPrimitive) return () => `[bound ${moduleLabel(module)}]`;
         // `await` and `JSON.stringify` look for these two on any object.
         if (typeof name !== 'string' || name === 'then' || name === 'toJSON') return undefined;
-        if (isLifecycleHook(name) && !binder.isClosed) return undefined;
         const value = bindFunction(createBinding(binder, { module, name }), undefined);
         Object.defineProperty(bound, name, { value, writable: true, configurable: true });
         return value;

@@ -57,6 +57,7 @@ export class RemoteExecutor implements Executor {
     const binder: Binder<RemoteCallOptions> = {
       check: checkRemoteCallOptions,
       isPerItem: (options) => (options?.attempts ?? this.#defaults.attempts ?? 1) > 1,
+      isClosed: () => this.#closed !== undefined,
       prepare: (target) => (args, options) => this.#call(target, args, options),
     };
     return bindModule(binder, module) as RemoteBound<M> & Bound<M>;

@@ -29,6 +29,13 @@ describe('a remote call', needsRedis, () => {
     assert.deepEqual(await work.echo(transfer(pixels)), pixels);
   });
 
+  test('of a lifecycle hook that the module lacks does nothing, even after close', async (t) => {
+    const { work, remote } = await served(t);
+    assert.equal(await work.onModuleInit(), undefined);
+    await remote.close();
+    assert.equal(await work.onModuleDestroy(), undefined);
+  });
+
   test('keeps an error, and any other value that is thrown', async (t) => {
     const { work } = await served(t);
     const { error } = await work.overdraw().settled();

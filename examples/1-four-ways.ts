@@ -2,7 +2,7 @@
 import { ThreadPool } from 'offthread';
 import { delegate } from 'offthread/classic';
 
-const primes = ThreadPool.current.bind<typeof import('./work/primes.js')>(new URL('./work/primes.js', import.meta.url));
+const primes = ThreadPool.current.bind(() => import('./work/primes.js'));
 const nthPrime = delegate(primes.nthPrime);
 
 const blocked = nthPrime.beginInvoke([20_000]);

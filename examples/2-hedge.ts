@@ -2,7 +2,7 @@
 import { Task, ThreadPool } from 'offthread';
 
 await using pool = new ThreadPool({ threads: 2, concurrency: 8 });
-const { read } = pool.bind<typeof import('./work/replica.js')>(new URL('./work/replica.js', import.meta.url));
+const { read } = pool.bind(() => import('./work/replica.js'));
 await Task.whenAll([read('primary', 0), read('secondary', 0)]);
 
 async function p99(request: (key: number) => Promise<string>): Promise<string> {

@@ -3,7 +3,7 @@ import { handleAll, retry } from 'cockatiel';
 import { Task, ThreadPool } from 'offthread';
 
 await using pool = new ThreadPool({ threads: 1, concurrency: 30 });
-const { quote } = pool.bind<typeof import('./work/services.js')>(new URL('./work/services.js', import.meta.url));
+const { quote } = pool.bind(() => import('./work/services.js'));
 // A timeout counts from the call, so the thread starts and loads the module first.
 await quote(0, 0, AbortSignal.timeout(30_000));
 

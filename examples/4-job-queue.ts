@@ -4,7 +4,7 @@ import { post, Task, ThreadPool, type TaskStatus } from 'offthread';
 
 class JobQueue extends EventEmitter<{ status: [name: string, status: TaskStatus] }> {
   readonly #pool = new ThreadPool({ threads: 1 });
-  readonly #jobs = this.#pool.bind<typeof import('./work/jobs.js')>(new URL('./work/jobs.js', import.meta.url));
+  readonly #jobs = this.#pool.bind(() => import('./work/jobs.js'));
   readonly #stop = new AbortController();
 
   add(name: string, n: number): Task<unknown> {

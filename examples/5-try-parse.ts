@@ -2,7 +2,7 @@
 import { out, ThreadPool } from 'offthread';
 
 await using pool = new ThreadPool();
-const { parse, tryParse } = pool.bind<typeof import('./work/parse.js')>(new URL('./work/parse.js', import.meta.url));
+const { parse, tryParse } = pool.bind(() => import('./work/parse.js'));
 
 for (const text of ['42', 'forty-two']) {
   const result = out<number>();

@@ -2,7 +2,7 @@
 import { ActorSystem } from 'offthread';
 
 await using system = new ActorSystem({ threads: 2 });
-const { Sensor } = system.bind<typeof import('./work/sensor.js')>(new URL('./work/sensor.js', import.meta.url));
+const { Sensor } = system.bind(() => import('./work/sensor.js'));
 
 for (let minute = 0; minute < 60; minute++) {
   Sensor.get('kitchen').record(20 + (minute % 3));

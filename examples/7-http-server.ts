@@ -4,7 +4,7 @@ import type { AddressInfo } from 'node:net';
 import { AsyncLocal, ThreadPool } from 'offthread';
 
 const pool = new ThreadPool();
-const { handle } = pool.bind<typeof import('./work/handler.js')>(new URL('./work/handler.js', import.meta.url));
+const { handle } = pool.bind(() => import('./work/handler.js'));
 const requestId = new AsyncLocal<number>('requestId');
 let requests = 0;
 

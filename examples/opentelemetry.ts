@@ -3,7 +3,7 @@ import { ThreadPool } from 'offthread';
 import { tracer } from './work/tracing.js';
 
 await using pool = new ThreadPool();
-const traced = pool.bind<typeof import('./work/tracing.js')>(new URL('./work/tracing.js', import.meta.url));
+const traced = pool.bind(() => import('./work/tracing.js'));
 
 await tracer.startActiveSpan('request', async (span) => {
   await traced.tracedNthPrime(1000);

@@ -58,7 +58,7 @@ test('a handle made on a thread keeps its class and its maximum', async () => {
   assert.throws(() => semaphore.release(), { code: 'ERR_INVALID_OPERATION' });
 });
 
-test('a pending wait keeps the process alive, and no longer (field case 14)', async () => {
+test('a pending wait keeps the process alive, and no longer', async () => {
   assert.equal(await runScript('last-wait.js'), 'true\n');
 });
 

@@ -14,7 +14,7 @@ if (runs.length === 0) throw new Error('bench/results/ holds no run. Make one wi
 const text = readFileSync(page, 'utf8');
 if (!RESULTS.test(text)) throw new Error(`${page} has lost its results:start or results:end marker.`);
 
-const chart = '![Calls a second for offthread and other thread pools](benchmarks.svg)';
+const chart = '![Work done in a second by offthread and other thread pools](benchmarks.svg)';
 const rewritten = text.replace(RESULTS, () => `\n\n${[chart, ...runs.map(describeRun)].join('\n\n')}\n\n`);
 
 ensureInstalled();

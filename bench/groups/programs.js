@@ -70,6 +70,7 @@ const row = (id, title, unit, measure, also) => ({
   unit,
   peers: ['piscina'],
   target: { ratio: 1 },
+  chart: true,
   also,
   contenders: Object.fromEntries(
     Object.entries(OPENERS).map(([name, open]) => [name, async ({ seconds }) => measure(await open(), seconds)]),
@@ -77,7 +78,7 @@ const row = (id, title, unit, measure, also) => ({
 });
 
 export default {
-  order: 24,
+  order: 2,
   title: 'Real programs',
   rows: [
     row('parse-tree', "ESLint's source files parsed by acorn, and the trees returned", 'files/s', parseTree),

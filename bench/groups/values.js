@@ -25,12 +25,21 @@ async function echoRate(name, make, seconds) {
 }
 
 export default {
-  order: 22,
+  order: 4,
   title: 'Values, echoed with four calls in flight',
   rows: Object.entries(VALUES).map(([id, { title, make, isJson }]) => {
     const peers = isJson ? [...PEERS, BY_HAND] : PEERS;
     const contender = (name) => [name, ({ seconds }) => echoRate(name, make, seconds)];
     const contenders = Object.fromEntries(['offthread', ...peers].map(contender));
-    return { id, title, unit: 'calls/s', peers, target: { ratio: 1 }, inMean: true, contenders };
+    return {
+      id,
+      title,
+      unit: 'calls/s',
+      peers,
+      target: { ratio: 1 },
+      inMean: true,
+      chart: id === 'rows-20k',
+      contenders,
+    };
   }),
 };

@@ -40,7 +40,7 @@ export function drawChart({ machine, figures }) {
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" height="${height}"`,
     ` font-family="system-ui, Helvetica, Arial, sans-serif" font-size="12" fill="#1f2328">`,
     `<rect width="${width}" height="${height}" rx="6" fill="#fff"/>`,
-    text(MARGIN, 30, 'Calls a second on two threads: longer is better', 'font-size="16" font-weight="bold"'),
+    text(MARGIN, 30, 'Work done in a second on two threads: longer is better', 'font-size="16" font-weight="bold"'),
     text(MARGIN, 50, caption, 'fill="#59636e"'),
     ...charted.map((figure, index) => {
       const [x, y] = [MARGIN + PANEL_WIDTH * (index % 2), HEADER + panelHeight * (index >> 1)];

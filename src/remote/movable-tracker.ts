@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers';
+import { setImmediate, setTimeout } from 'node:timers';
 import { now } from '../platform/index.js';
 import { getPump, type Source } from '../transport/pump.js';
 import type { CallRequest } from './caller-store.js';
@@ -89,7 +89,10 @@ export class MovableTracker implements CallTracker, Source {
     if (this.#local.calls.size === 0) return;
     if (this.#stalledSince !== undefined) return this.move();
     this.#stalledSince = now();
-    setImmediate(() => (this.#stalledSince = undefined));
+    // Either can come first. A caller that polls from timers must not look stuck because no immediate has run yet.
+    const onTurn = (): void => (this.#stalledSince = undefined);
+    setImmediate(onTurn);
+    setTimeout(onTurn, 0);
   }
 
   #onStarted(thread: IoThreadTracker, failure: string | undefined): void {

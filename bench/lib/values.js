@@ -49,7 +49,7 @@ export const VALUES = {
     make: () => list(30_000, (n) => [Math.sin(n + 1) * 180, Math.cos(n + 1) * 90]),
   },
   strings: { title: '50,000 short strings', isJson: true, make: () => list(50_000, (n) => word(n) + word(n % 11)) },
-  ascii: { title: '100 KB of ASCII', isJson: true, make: () => text('The quick brown fox. ', 100_000) },
+  'ascii-100k': { title: '100 KB of ASCII', isJson: true, make: () => text('The quick brown fox. ', 100_000) },
   'two-byte': { title: '1 MB of two-byte text', isJson: true, make: () => text('Быстрая лиса, 素早い狐。', 500_000) },
   'buffer-64k': { title: 'A 64 KB Buffer', make: () => Buffer.alloc(65_536, 'offthread') },
   'float-8m': { title: 'An 8 MB Float64Array', make: () => new Float64Array(2 ** 20).map((_, n) => Math.sin(n)) },

@@ -270,11 +270,12 @@ export class Pump {
     this.#listening = false;
     if (this.#active || this.#spinner.noteSleepUntil(now())) return this.serve();
     // After a long sleep there is most likely one thing to do and then nothing, so it goes straight back to sleep.
+    // That polls again, though, so the event loop gets a turn first if this poll took the whole slice.
     this.#active = true;
     this.table.cancelPark(this.threadIndex);
     this.#sliceEnd = now() + SLICE_MS;
     this.#poll();
-    if (this.workSource?.hasCallsInFlight) this.#carryOn();
+    if (this.workSource?.hasCallsInFlight || now() >= this.#sliceEnd) this.#carryOn();
     else this.#sleep();
   };
 

@@ -27,6 +27,15 @@ test('the event loop turns while a large result is decoded', async (t) => {
   assert.deepEqual((await task)[1], rows(LENGTH));
 });
 
+test('a caller that wakes from a long sleep decodes one slice, not two, before its event loop turns', async (t) => {
+  const { work } = open(t);
+  for (let round = 0; round < 10; round++) {
+    const task = work.closelyMarked(LENGTH);
+    assert.equal((await midway()).markers, 1);
+    await task;
+  }
+});
+
 test('outcomes from one thread settle in order, whatever their size', async (t) => {
   const { work } = open(t);
   const order = [];

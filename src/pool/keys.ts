@@ -45,7 +45,7 @@ export class Keys {
 
   /** Gives each key that `mayMove` the index that it belongs at. */
   spread(threads: number, mayMove: (key: Key) => boolean): void {
-    for (const key of this.#keys.values()) if (mayMove(key)) key.poolIndex = key.ordinal % threads;
+    for (const key of this.#keys.values()) if (mayMove(key)) key.poolIndex = homeOf(key, threads);
   }
 
   #create(name: string | number, threads: number): Key {
@@ -61,6 +61,11 @@ export class Keys {
     this.#keys.set(name, key);
     return key;
   }
+}
+
+/** The pool index that the key belongs at. */
+export function homeOf({ ordinal }: Key, threads: number): number {
+  return ordinal % threads;
 }
 
 /** FNV-1a, without its low bits, which depend only on the low bits of the text. */

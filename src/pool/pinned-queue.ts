@@ -4,6 +4,10 @@ import type { Call } from './call.js';
 import type { Caller } from './caller.js';
 import type { ThreadHandle } from './thread-handle.js';
 
+export function byAge(a: Call, b: Call): number {
+  return isOlder(a.id, b.id) ? -1 : 1;
+}
+
 /** Calls that only one thread may run. They stay out of the queue that all threads share. */
 export class PinnedQueue {
   readonly writer: QueueWriter<Call>;
@@ -32,15 +36,13 @@ export class PinnedQueue {
   /** The calls that no thread has claimed, oldest first. */
   queued(): Call[] {
     const calls = this.size === 0 ? [] : this.#caller.calls.all();
-    return calls
-      .filter((call) => call.extras?.queue === this && call.isQueued)
-      .sort((a, b) => (isOlder(a.id, b.id) ? -1 : 1));
+    return calls.filter((call) => call.extras?.queue === this && call.isQueued).sort(byAge);
   }
 
-  /** Takes back the queued calls and returns them oldest first. Each must then be queued again or ended. */
-  withdraw(): Call[] {
+  /** Takes back the chosen queued calls and returns them oldest first. Each must then be queued again or ended. */
+  withdraw(isChosen: (call: Call) => boolean = () => true): Call[] {
     // Newest first, so that a call that the thread claims meanwhile has overtaken none.
-    const calls = this.queued().reverse();
+    const calls = this.queued().filter(isChosen).reverse();
     return calls.filter((call) => call.allocator?.segment.transitionToWithdrawn(call.number)).reverse();
   }
 

@@ -3,8 +3,8 @@ import { Phase } from '../transport/segment.js';
 import { AT_WORK, CallState } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
-import { Keys } from './keys.js';
-import { PinnedQueue } from './pinned-queue.js';
+import { homeOf, Keys, type Key } from './keys.js';
+import { byAge, PinnedQueue } from './pinned-queue.js';
 import { isFullOfWaitingCalls } from './stall.js';
 import type { Supervisor, ThreadObserver } from './supervisor.js';
 import { Stage, type ThreadHandle } from './thread-handle.js';
@@ -91,24 +91,34 @@ export class Pinning implements ThreadObserver {
 
   #spread(queues: PinnedQueue[]): void {
     const { threads } = this.#caller.settings;
-    const calls = queues.flatMap((queue) => queue.withdraw());
-    const isInProgress = (call: Call): boolean => call.is(AT_WORK) && !call.extras?.stream;
-    const held = queues.flatMap(({ handle, writer }) =>
-      writer.claimed().filter(handle ? isInProgress : isAboutToStart),
-    );
-    const staying = new Set(held.map(({ extras }) => extras?.key));
-    this.keys.spread(threads, (key) => !staying.has(key) && queues.includes(this.queueAt(key.poolIndex)));
+    const staying = keysInProgress(queues);
+    const mayMove = (key: Key): boolean => !staying.has(key) && queues.includes(this.queueAt(key.poolIndex));
+    // Only calls that leave their queue are withdrawn: a thread would pass any other in the moment that it was away.
+    const calls = queues.flatMap((queue) => {
+      const poolIndex = this.#queues.indexOf(queue);
+      return queue.withdraw(({ extras }) =>
+        extras?.key ? mayMove(extras.key) && homeOf(extras.key, threads) !== poolIndex : poolIndex >= threads,
+      );
+    });
+    // A thread may have claimed a call meanwhile.
+    for (const key of keysInProgress(queues)) staying.add(key);
+    this.keys.spread(threads, mayMove);
     const skipped: Call[] = [];
-    for (const call of calls) {
-      const { key, queue } = call.extend();
-      const poolIndex = key?.poolIndex ?? this.#queues.indexOf(queue as PinnedQueue);
-      if (key || poolIndex < threads) this.queueAt(poolIndex).adopt(call);
+    for (const call of calls.sort(byAge)) {
+      const { key } = call.extend();
+      if (key) this.queueAt(key.poolIndex).adopt(call);
       else skipped.push(call);
     }
     for (const call of skipped) if (call.is(AT_WORK)) call.transitionToEnded('succeeded', SKIPPED);
     this.#queues.forEach(({ handle }) => handle && this.#caller.delivery.offerTo(handle.link));
     this.onChange();
   }
+}
+
+function keysInProgress(queues: PinnedQueue[]): Set<Key | undefined> {
+  const isInProgress = (call: Call): boolean => call.is(AT_WORK) && !call.extras?.stream;
+  const held = queues.flatMap(({ handle, writer }) => writer.claimed().filter(handle ? isInProgress : isAboutToStart));
+  return new Set(held.map(({ extras }) => extras?.key));
 }
 
 function isAboutToStart(call: Call): boolean {

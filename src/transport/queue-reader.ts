@@ -94,9 +94,9 @@ export class QueueReader implements CallSource {
     // Plain calls are read first, so that an urgent call made before the plain one that is found cannot be missed.
     const hasPlain = this.#plain.seek();
     const best = this.#ranked.segment === undefined ? undefined : this.#bestRanked();
+    if (best?.priority === 0 && this.#hasPlainBefore(best.id)) return this.#found(this.#plain, 0);
     if (best !== undefined && (best.priority >= 0 || !hasPlain)) return this.#found(best, best.priority);
-    if (hasPlain) return this.#found(this.#plain, 0);
-    return false;
+    return hasPlain && this.#found(this.#plain, 0);
   }
 
   claim(threadIndex: number): boolean {
@@ -112,6 +112,12 @@ export class QueueReader implements CallSource {
   hasAtLeast(count: number): boolean {
     const { segment, number } = this;
     return segment.ranked || this.#plain.hasLaterSegment || segment.isQueued(number + count);
+  }
+
+  /** A call that was queued again takes its turn by id. This looks afresh, as that call may have only just come. */
+  #hasPlainBefore(id: number): boolean {
+    const plain = this.#plain;
+    return plain.seek() && isOlder((plain.segment as Segment).field(plain.number, Field.Id), id);
   }
 
   #found(call: Cursor | Ranked, priority: number): true {

@@ -87,7 +87,7 @@ export class QueueWriter<Entry extends QueueEntry> {
     segment.publish(number);
   }
 
-  /** Queues again a call that was taken back. It goes ahead of plain calls, and by id among those queued again. */
+  /** Queues again a call that was taken back. Among calls of its priority, it takes its turn by id. */
   requeue(entry: QueueEntry, moreFlags: number, to: QueueWriter<Entry> = this): void {
     const { segment } = entry.allocator as SegmentAllocator;
     const field = (index: number): number => segment.field(entry.number, index);

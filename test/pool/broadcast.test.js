@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { transfer } from 'offthread';
-import { arrivals, arrived, createGate, open } from '../support/gate.js';
+import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
 import { errorOf, needsSharedMemory, poolFor, range } from '../support/pools.js';
 
 const controls = new URL('./fixtures/controls.js', import.meta.url);
@@ -60,6 +60,21 @@ test('a thread that resize takes away first has no result', async (t) => {
   pool.resize(2);
   pool.resume();
   assert.deepEqual(await done, [0, 1]);
+});
+
+test('a key that resize moves to another thread does not pass an earlier broadcast there', async (t) => {
+  const { pool, mod } = poolFor(t, controls, { threads: 2, env });
+  const gates = [createGate(), createGate()];
+  const held = gates.map((gate, key) => mod.hold.with({ key })(gate));
+  await Promise.all(gates.map((gate) => arrived(gate)));
+  pool.resize(1);
+  const done = pool.broadcast(mod.configure, 'new');
+  const later = mod.configured.with({ key: 1 })();
+  open(gates[1]);
+  await until(() => pool.stats().threads === 1);
+  open(gates[0]);
+  assert.equal(await later, 'new');
+  await Promise.all([done, ...held]);
 });
 
 test('a callback can await a broadcast', needsSharedMemory, async (t) => {

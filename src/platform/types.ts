@@ -59,6 +59,8 @@ export interface ThreadEnd {
   error?: unknown;
   /** For a process that a signal ended: an error that names it. */
   killedBy?: Error;
+  /** Whether Ctrl-C ended it. */
+  isInterrupt?: boolean;
 }
 
 /** Runs a function in the async context that was current when the scope was captured. */

@@ -17,6 +17,8 @@ const LONGEST_BACKOFF_MS = 5000;
 const SHORT_LIFE_MS = 1000;
 const MOST_SHORT_LIVES = 8;
 const SHORTEST_PROBE_MS = 250;
+/** For each of `threads`: how many starts in a row Ctrl-C may end before that counts as a failure to start. */
+const MOST_INTERRUPTS = 8;
 
 export interface ThreadObserver {
   onStarted?(handle: ThreadHandle): void;
@@ -47,6 +49,7 @@ export class Supervisor {
   readonly #ended = diagnosticChannel('offthread:thread:end');
   #hasServed = false;
   #failures = 0;
+  #interrupts = 0;
   #shortLives = 0;
   #retryAt = 0;
 
@@ -186,7 +189,7 @@ export class Supervisor {
       case Frame.Ready:
         this.startFailure = undefined;
         this.#hasServed = true;
-        this.#failures = this.#retryAt = 0;
+        this.#failures = this.#interrupts = this.#retryAt = 0;
         return this.#advance(handle, Stage.Serving);
       case Frame.Idle:
         if (this.handles.filter(({ stage }) => stage < Stage.Retiring).length > this.floor) this.retire(handle);
@@ -207,6 +210,9 @@ export class Supervisor {
   #onGone(handle: ThreadHandle): void {
     // Its last frames may say why it ended.
     if (handle.stage < Stage.Gone) this.#caller.poll();
+    if (handle.wasInterrupted && ++this.#interrupts <= MOST_INTERRUPTS * this.#caller.settings.threads) {
+      handle.terminationReason ??= 'Ctrl-C came as it started';
+    }
     this.#advance(handle, Stage.Gone);
   }
 
@@ -224,14 +230,14 @@ export class Supervisor {
     this.#onChange();
   }
 
-  #replace({ wasReady, terminationReason, hookFailure }: ThreadHandle): void {
+  #replace({ wasReady, wasInterrupted, terminationReason, hookFailure }: ThreadHandle): void {
     // A thread that never started is not replaced until there is a new call, as the next would most likely fail too.
     // But if other threads have started and `setup` did not throw, the failure may pass, so another is tried.
     if (!wasReady && !terminationReason && (!this.#hasServed || hookFailure)) return this.#failIfEmpty();
     const { scheduler } = this.#caller;
     const isNesting = (other: ThreadHandle): boolean =>
       !other.isTearingDown && scheduler.has(Group.Nesting, other.threadIndex);
-    this.grow(this.handles.some(isNesting) ? this.size + 1 : 0);
+    this.grow(wasInterrupted || this.handles.some(isNesting) ? this.size + 1 : 0);
   }
 
   #noteEnd(handle: ThreadHandle): void {

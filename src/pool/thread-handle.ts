@@ -90,6 +90,11 @@ export class ThreadHandle {
     return this.#end.error;
   }
 
+  /** Whether it is a process that Ctrl-C ended as it started, before it could ignore that. */
+  get wasInterrupted(): boolean {
+    return this.#end.isInterrupt === true && !this.wasReady;
+  }
+
   /** Records what a frame says about this thread. */
   note(type: FrameType, id: number, input: Decoder): void {
     if (type === Frame.Output)

@@ -18,6 +18,8 @@ import { canReadPipesNow, Fd, ProcessFrame, type ProcessInit } from './protocol.
 
 /** How long after a child's exit its pipes are read, if a process that it started holds them open. */
 const LAST_READ_MS = 250;
+/** The exit code of a process that Ctrl-C ends on Windows. */
+const CONTROL_C_EXIT = 0xc000013a;
 
 export function processLauncher(options: ThreadOptions): Launcher {
   return {
@@ -62,7 +64,7 @@ function spawn(options: ThreadOptions, poolIndex: number, script: Buffer | undef
 }
 
 /** The owner's side of one child process. Nothing of it keeps the owner alive. */
-class Child implements NativeThread, Pipes, Leaver {
+export class Child implements NativeThread, Pipes, Leaver {
   readonly id: number;
   readonly inbox: PipeInbox;
   readonly link: PipeLink;
@@ -100,11 +102,19 @@ class Child implements NativeThread, Pipes, Leaver {
         clearTimeout(timer);
         this.#isGone = true;
         this.inbox.expire();
-        onEnd(signal ? { killedBy: killedBy(signal) } : { exitCode: exitCode ?? undefined });
+        const isInterrupt = signal === 'SIGINT' || exitCode === CONTROL_C_EXIT;
+        onEnd(signal ? { killedBy: killedBy(signal), isInterrupt } : { exitCode: exitCode ?? undefined, isInterrupt });
         for (const pipe of pipes) pipe?.destroy();
       };
       child.once('close', end);
     });
+  }
+
+  /** What, if anything, must be done for this child that a poll cannot do. */
+  get eventLoopNeed(): string | undefined {
+    if (!canReadPipesNow) return 'read a pipe on Windows';
+    if (this.inbox.isAtEnd) return 'learn how a process ended';
+    return this.#outbox.writableLength > 0 ? 'send a large value' : undefined;
   }
 
   write(bytes: Uint8Array, onDone?: () => void): void {

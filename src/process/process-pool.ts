@@ -1,6 +1,8 @@
+import type { CallerHost } from '../pool/caller-host.js';
 import { PoolOwner } from '../pool/pool-owner.js';
 import { ThreadPool } from '../thread-pool.js';
 import { configureProcessPool, type ProcessPoolOptions } from './options.js';
+import { PollGuard } from './poll-guard.js';
 
 /**
  * A pool of child processes, with `ThreadPool`'s methods. It survives a native crash, stops a call that is stuck in
@@ -13,7 +15,10 @@ import { configureProcessPool, type ProcessPoolOptions } from './options.js';
  */
 export class ProcessPool extends ThreadPool {
   constructor(options: ProcessPoolOptions = {}) {
-    super(new PoolOwner(configureProcessPool(options)) as never);
+    const owner = new PoolOwner(configureProcessPool(options));
+    const guard = new PollGuard(owner);
+    (owner as CallerHost).onPoll = (call) => guard.onPoll(call);
+    super(owner as never);
   }
 
   /** The most processes that the pool runs. */

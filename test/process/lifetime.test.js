@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { test } from 'node:test';
+import { fileURLToPath } from 'node:url';
 import { runScript } from '../support/child.js';
 import { until } from '../support/gate.js';
-import { tempFile } from '../support/pools.js';
+import { range, tempFile } from '../support/pools.js';
 import { isRunning, processesFor, WORK } from './support.js';
 
 const START = `
@@ -74,6 +76,25 @@ test('where the program handles Ctrl-C, its calls go on', async (t) => {
   const { program, exited } = await startProgram(t, source);
   process.kill(-program.pid, 'SIGINT');
   assert.deepEqual(await exited, [5, null]);
+});
+
+const interrupting = ['--require', fileURLToPath(new URL('./fixtures/interrupt.cjs', import.meta.url))];
+
+test('a process that Ctrl-C ends as it starts is replaced, and costs no call', async (t) => {
+  const file = tempFile(t);
+  const { pool, work } = processesFor(t, { execArgv: interrupting, env: { INTERRUPTS: dirname(file) } });
+  for (const count of range(4)) writeFileSync(file + count, '');
+  assert.deepEqual(await Promise.all([work.add(1, 2), work.add.with({ key: 1 })(3, 4)]), [3, 7]);
+  writeFileSync(file, '');
+  assert.equal(await work.add.with({ longRunning: true })(5, 6), 11);
+  writeFileSync(file, '');
+  pool.resize(2);
+  await pool.warm();
+  assert.deepEqual([pool.stats().threads, pool.stats().crashes], [2, 0]);
+});
+
+test('if every start is interrupted, the call faults', async (t) => {
+  await assert.rejects(processesFor(t, { execArgv: interrupting }).work.add(1, 2), /starting process ended.*SIGINT/);
 });
 
 test('close resolves once the processes have ended', async (t) => {

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 
 // Read as the library loads.
 process.env.OFFTHREAD_TRANSPORT = 'relay';
-const { gate, processesFor, testSharedCases } = await import('./support.js');
+const { gate, pollUntilComplete, processesFor, testSharedCases } = await import('./support.js');
 
 testSharedCases('through the relay', (title) => /^(ten thousand|a callback returns|a generator|close)/.test(title));
 
@@ -15,4 +15,10 @@ test('through the relay, a synchronous loop sees its signal', async (t) => {
   await opened;
   stop.abort();
   assert.equal(await polling, 'stopped');
+});
+
+test('where pipes need the event loop, a loop that polls a task gets an error', async (t) => {
+  const task = processesFor(t).work.add(1, 2);
+  assert.throws(() => pollUntilComplete(task), /^NotSupportedError.*event loop to read a pipe/);
+  assert.equal(await task, 3);
 });

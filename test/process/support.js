@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { post } from 'offthread';
@@ -28,6 +29,12 @@ export function isRunning(pid) {
   } catch {
     return false;
   }
+}
+
+/** Polls the task without yielding, and gives its result. */
+export function pollUntilComplete(task) {
+  for (const deadline = Date.now() + 20_000; !task.isCompleted;) assert.ok(Date.now() < deadline, 'polled in vain');
+  return task.resultSync();
 }
 
 /** Makes a test of each shared case whose title `isChosen`. */

@@ -23,12 +23,14 @@ export function constant<T>(value: T): T {
 function takeSnapshot(value: unknown): Snapshot {
   const encoder = Encoder.take();
   try {
+    const { packed } = encoder;
     encoder.mayMove = false;
     encoder.value(value, 'value');
     const bytes = new Uint8Array(new (globalThis.SharedArrayBuffer ?? ArrayBuffer)(encoder.length));
     bytes.set(encoder.bytes.subarray(0, encoder.length));
     // Not Math.random, which programs seed and tests replace.
-    return { constantId: crypto.getRandomValues(new Uint32Array(4)).join(), bytes, items: encoder.items };
+    const constantId = crypto.getRandomValues(new Uint32Array(4)).join();
+    return { constantId, bytes, items: encoder.items, isLocal: encoder.packed > packed };
   } finally {
     encoder.mayMove = true;
     encoder.release();

@@ -11,6 +11,8 @@ export interface Snapshot {
   readonly constantId: string;
   readonly bytes: Uint8Array;
   readonly items: unknown[] | undefined;
+  /** Whether its bytes hold something, such as an actor reference, that means nothing in another process. */
+  readonly isLocal?: boolean;
 }
 
 /** Keeps a constant on other threads while `isLiveConstant` says so. `sweep` is called when that has changed. */

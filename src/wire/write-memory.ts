@@ -31,8 +31,8 @@ export function writeItem(writer: Writer, item: unknown, what: string, isMoved =
 }
 
 function isPlainConstant(item: unknown): boolean {
-  const { constantId, items = [] } = item as Snapshot;
-  return constantId !== undefined && items.every(isPlainConstant);
+  const { constantId, items = [], isLocal } = item as Snapshot;
+  return constantId !== undefined && !isLocal && items.every(isPlainConstant);
 }
 
 export function writeMemory(writer: Writer, memory: ArrayBuffer): void {

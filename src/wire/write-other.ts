@@ -73,6 +73,7 @@ function writeStandIn(writer: Writer, value: object, kind: Kind): boolean {
     const [typeName, state] = packed as [string, unknown];
     if (writer.portable) throw notPortable(`an offthread ${typeName}`);
     if (writer.toProcess) throw notToProcess(`an offthread ${typeName}`);
+    writer.packed++;
     writer.byte(Tag.Packed);
     writer.string(typeName);
     standIn = state;
@@ -115,7 +116,7 @@ export function writeConstant(writer: Writer, snapshot: Snapshot): void {
   writer.string(CONSTANT);
   // The reader gives an id to the snapshot too.
   writer.ids.add({});
-  writeItem(writer, snapshot, 'a constant that holds shared memory or a host object');
+  writeItem(writer, snapshot, 'a constant that holds shared memory, an actor reference or a host object');
 }
 
 /** Whether a copy of its properties is a fair copy of an instance. */

@@ -34,6 +34,8 @@ export class Writer extends Output {
   mayMove = true;
   live: LiveWriter | undefined = undefined;
   claims = 0;
+  /** How many of offthread's own objects it has ever written. They mean nothing outside this process. */
+  packed = 0;
   /** The argument that is being written. */
   argument: unknown = undefined;
 

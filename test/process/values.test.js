@@ -46,7 +46,8 @@ test('what cannot leave a process is refused by its path, and nothing is detache
   const bytes = new Uint8Array(100_000);
   const shared = new SharedArrayBuffer(4);
   const actor = system.bind(new URL('../browser/fixtures/work.js', import.meta.url)).Counter.get(1);
-  for (const thing of [shared, new Mutex(), new Blob(['a']), port1, actor, constant({ shared })]) {
+  const constants = [{ shared }, { actor }, [constant({ actor })]].map(constant);
+  for (const thing of [shared, new Mutex(), new Blob(['a']), port1, actor, ...constants]) {
     const error = await errorOf(work.echo(transfer({ bytes, thing }, [bytes.buffer])));
     assert.match(String(error), REFUSED);
     assert.match(error.message, /^args\[0\]\.thing/);

@@ -7,8 +7,8 @@ import { createProgram, errorsOf } from './support/typecheck.js';
 
 const snippets = join(root, 'docs/snippets');
 
-function blocksOf(page, text) {
-  const fences = text.matchAll(/^( *)```(?:ts|typescript)\b.*\r?\n([^]*?)^\1```/gm);
+function blocksOf(page, text, language = 'ts|typescript') {
+  const fences = text.matchAll(new RegExp(`^( *)\`{3}(?:${language})\\b.*\\r?\\n([^]*?)^\\1\`{3}`, 'gm'));
   return [...fences].map(({ 2: code, index }) => ({ page, code, fenceLine: text.slice(0, index).split('\n').length }));
 }
 
@@ -52,4 +52,23 @@ test('the modules that the blocks import compile', () => {
 test('a wrong block is reported with its page and line', () => {
   const found = report((name) => name === 'planted.md');
   assert.match(found, /^planted\.md:5: Argument of type 'string' is not assignable/);
+});
+
+test("every js block compiles, at the path that its first line names, with a bundler's way of finding imports", () => {
+  const planted = "```js\n// wrong.js\nimport { primes } from './pool';\nprimes.nthPrime('one');\n```";
+  const scripts = [
+    ...pages.flatMap((page) => blocksOf(page, readFileSync(join(root, page), 'utf8'), 'js')),
+    ...blocksOf('planted.md', planted, 'js'),
+  ];
+  const sources = new Map([
+    [join(snippets, 'src/lib/pool.ts'), "export * from '../../pool.js';"],
+    [join(snippets, 'rollup.d.ts'), "declare module '@rollup/plugin-node-resolve';"],
+    ...scripts.map(({ code }) => [join(snippets, /^\/\/ (\S+js)\r?\n/.exec(code)[1]), code]),
+  ]);
+  const compilerOptions = { checkJs: true, noImplicitAny: false, module: 'preserve', moduleResolution: 'bundler' };
+  const found = errorsOf(createProgram({ sources, compilerOptions }));
+  assert.deepEqual(
+    found.map(({ path, line, message }) => `${relative(snippets, path)}:${line}: ${message}`),
+    ["wrong.js:3: Argument of type 'string' is not assignable to parameter of type 'number'."],
+  );
 });

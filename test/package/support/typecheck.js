@@ -1,4 +1,4 @@
-import { relative, resolve } from 'node:path';
+import { relative, resolve, sep } from 'node:path';
 import ts from 'typescript';
 import { root } from '../../../scripts/lib/project.js';
 
@@ -18,7 +18,9 @@ export function createProgram({ sources = new Map(), files = [], compilerOptions
   );
   if (errors.length > 0) throw new Error(describe(errors[0]).message);
   const host = ts.createCompilerHost(options);
-  const { fileExists, readFile } = host;
+  const { directoryExists, fileExists, readFile } = host;
+  host.directoryExists = (path) =>
+    directoryExists(path) || [...sources.keys()].some((source) => source.startsWith(resolve(path) + sep));
   host.getCurrentDirectory = () => root;
   host.fileExists = (path) => sources.has(resolve(path)) || fileExists(path);
   host.readFile = (path) => sources.get(resolve(path)) ?? readFile(path);

@@ -1,5 +1,5 @@
 import { Heap, type HeapNode } from './heap.js';
-import { Field, lapIn, Phase, phaseIn, type CallSlots, type Segment } from './segment.js';
+import { CallFlag, Field, lapIn, Phase, phaseIn, type CallSlots, type Segment } from './segment.js';
 
 /** Call ids count up and wrap at this. */
 export const ID_LIMIT = 1 << 30;
@@ -94,7 +94,7 @@ export class QueueReader implements CallSource {
     // Plain calls are read first, so that an urgent call made before the plain one that is found cannot be missed.
     const hasPlain = this.#plain.seek();
     const best = this.#ranked.segment === undefined ? undefined : this.#bestRanked();
-    if (best?.priority === 0 && this.#hasPlainBefore(best.id)) return this.#found(this.#plain, 0);
+    if (best?.priority === 0 && this.#waitsForPlain(best)) return this.#found(this.#plain, 0);
     if (best !== undefined && (best.priority >= 0 || !hasPlain)) return this.#found(best, best.priority);
     return hasPlain && this.#found(this.#plain, 0);
   }
@@ -114,8 +114,12 @@ export class QueueReader implements CallSource {
     return segment.ranked || this.#plain.hasLaterSegment || segment.isQueued(number + count);
   }
 
-  /** A call that was queued again takes its turn by id. This looks afresh, as that call may have only just come. */
-  #hasPlainBefore(id: number): boolean {
+  /**
+   * A call that was queued again goes ahead of plain calls, but a pinned one takes its turn by id, so that it passes no
+   * broadcast. This looks for plain calls afresh, as both may have only just come.
+   */
+  #waitsForPlain({ segment, number, id }: Ranked): boolean {
+    if ((segment.field(number, Field.Flags) & CallFlag.Pinned) === 0) return false;
     const plain = this.#plain;
     return plain.seek() && isOlder((plain.segment as Segment).field(plain.number, Field.Id), id);
   }

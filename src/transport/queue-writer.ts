@@ -87,7 +87,7 @@ export class QueueWriter<Entry extends QueueEntry> {
     segment.publish(number);
   }
 
-  /** Queues again a call that was taken back. Among calls of its priority, it takes its turn by id. */
+  /** Queues again a call that was taken back. Unless it is pinned, it goes ahead of plain calls. */
   requeue(entry: QueueEntry, moreFlags: number, to: QueueWriter<Entry> = this): void {
     const { segment } = entry.allocator as SegmentAllocator;
     const field = (index: number): number => segment.field(entry.number, index);

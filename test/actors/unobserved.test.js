@@ -45,6 +45,31 @@ test("a nested call's unobserved fault is printed on the owner, and ends no thre
   assert.match(stderr, /^offthread: a task faulted on a thread.*\n.*RangeError: nobody looked/);
 });
 
+for (const [where, flags, env] of [
+  ['a flag', ['--unhandled-rejections=strict'], {}],
+  ['NODE_OPTIONS', [], { NODE_OPTIONS: '--unhandled-rejections=strict' }],
+]) {
+  test(`in strict mode, set by ${where}, an unobserved fault ends no thread and another rejection does`, async () => {
+    const source = `
+      import { subscribe } from 'node:diagnostics_channel';
+      import { ThreadPool } from 'offthread';
+      subscribe('offthread:task:unobserved', ({ error }) => console.log(String(error)));
+      const pool = new ThreadPool({ threads: 1 });
+      await pool.run(async () => {
+        const { Task } = await import('offthread');
+        const tasks = [Task.run(() => { throw new Error('first'); }), Task.run(() => { throw 'second'; })];
+        for (const task of tasks) await task.stopped;
+        await new Promise(setImmediate);
+      });
+      console.log(pool.stats().crashes);
+      for (const end of [() => new Promise(() => void Promise.reject(new Error('plain'))), () => process.exit(3)]) {
+        console.log((await pool.run(end).settled()).error.cause.message);
+      }`;
+    const stdout = 'Error: first\nsecond\n0\nplain\nit exited with code 3\n';
+    assert.deepEqual(await runScript(source, flags, env), { code: 0, stdout, stderr: '' });
+  });
+}
+
 test("any other unhandled rejection still ends its thread, unless the thread's own code listens", async (t) => {
   const { pool } = openPool(t);
   await assert.rejects(

@@ -2,8 +2,10 @@ import type { OutputStream } from '../types.js';
 import { builtin } from './builtin.js';
 import { activeResources } from './drain.js';
 import { followOwnerExit } from './exit.js';
+import { nodeFlags } from './resolve.js';
 import { adoptTerminals } from './terminal.js';
 import type { StartMessage } from './threads.js';
+import { nextTick } from './timers.js';
 import { reportLoadedFiles } from './watch.js';
 
 let capturedStreams: OutputStream[] = [];
@@ -78,7 +80,36 @@ export function locateSyntaxError(error: unknown): string | undefined {
 export function catchRejections(handle: (reason: unknown, promise: unknown) => boolean): void {
   // A listener would make Node count every rejection as handled.
   const emit = process.emit as (...args: unknown[]) => boolean;
+  let isStrict: boolean | undefined;
+  /** In strict mode Node first raises a rejection as an uncaught error, and names its promise only if that is handled. */
+  let raised: { isDropped: boolean } | undefined;
+  const holdBack = (error: unknown): void => {
+    const held = (raised = { isDropped: false });
+    nextTick(() => {
+      if (!held.isDropped) throw error;
+    });
+  };
   process.emit = function (this: unknown, ...args: unknown[]): boolean {
-    return emit.apply(this, args) || (args[0] === 'unhandledRejection' && handle(args[1], args[2]));
+    const [event, error, source] = args;
+    if (source === 'unhandledRejection' && (event === 'uncaughtException' || event === 'uncaughtExceptionMonitor')) {
+      isStrict ??= /^strict\b/.test(
+        nodeFlags()
+          .join(' ')
+          .split(/--unhandled[-_]rejections[= ]/)
+          .slice(1)
+          .at(-1) ?? '',
+      );
+      if (isStrict && process.listenerCount('uncaughtException') === 0) {
+        if (event === 'uncaughtException') holdBack(error);
+        return true;
+      }
+    }
+    const isHeard = emit.apply(this, args);
+    if (event !== 'unhandledRejection') return isHeard;
+    const held = raised;
+    raised = undefined;
+    if (held === undefined) return isHeard || handle(error, source);
+    held.isDropped = handle(error, source);
+    return true;
   } as typeof process.emit;
 }

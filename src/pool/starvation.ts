@@ -3,6 +3,7 @@ import { isThenable } from '../task/thenable.js';
 import { CallState, AT_WORK, WANTED } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
+import type { PinnedQueue } from './pinned-queue.js';
 import { borrowSlot, isBehindCallbacks } from './pinning.js';
 import { describeCalls, Stall } from './stall.js';
 import type { Supervisor } from './supervisor.js';
@@ -12,13 +13,22 @@ const BORROW_AFTER_MS = 2000;
 
 /** The queued calls that one call's callbacks or streams wait for. */
 interface Needs {
-  /** Oldest first. */
-  readonly calls: Set<Call>;
+  /** By the queue that they are pinned to, if any, and oldest first. Each queue moves on its own. */
+  readonly calls: Map<PinnedQueue | undefined, Set<Call>>;
   /** The one that is running in the slot of the call that waits. */
   borrower: Call | undefined;
   /** The first of `calls`, once it has been moved to the front of the queue, and when that was. */
   promoted?: Call;
   promotedAt?: number;
+}
+
+/** The first of the calls that is still queued, if any is. Those before it are dropped. */
+function oldestQueued(calls: Set<Call>): Call[] {
+  for (const call of calls) {
+    if (call.isQueued) return [call];
+    calls.delete(call);
+  }
+  return [];
 }
 
 /** The pools that are tracing a callback through its awaits just now. */
@@ -101,7 +111,8 @@ export class Starvation {
     const { lender } = this;
     if (!lender?.is(AT_WORK)) return this.#lendOpenEnded();
     const needs = this.#needsOf(lender);
-    needs.calls.add(call);
+    const queue = call.extras?.queue;
+    needs.calls.set(queue, (needs.calls.get(queue) ?? new Set<Call>()).add(call));
     this.#lend(lender, needs);
   }
 
@@ -132,7 +143,8 @@ export class Starvation {
     const caller = this.#caller;
     if (isFlowing || this.waitingSlots === 0 || caller.scheduler.paused) return this.#stall.reset();
     const working = caller.held().filter((call) => !this.#isParked(call));
-    if (!working.every((call) => call.extras?.isLongRunning)) return this.#stall.reset();
+    // A call in a lent slot may be waiting for one that its callback made later.
+    if (!working.every(({ extras }) => extras?.isLongRunning || extras?.isBorrower)) return this.#stall.reset();
     const queued = this.#firstQueued();
     // A callback may be waiting for a long-running call. That frees no slot, but while it works nothing is proved.
     const isProved = working.every((call) => call.extras?.session?.pendingReplies) && this.#stall.isProved(caller);
@@ -142,8 +154,10 @@ export class Starvation {
       this.#lendOpenEnded();
     } else if ((queued || isProved) && this.#stall.isWarningDue()) {
       const behind = queued ? describeCalls(caller.calls.all().filter((call) => call.isQueued)) : 'none';
+      const borrowers = describeCalls(working.filter(({ extras }) => extras?.isBorrower));
       emitWarning(
         `A pool may be deadlocked. Each running call waits for a callback or stream: ${describeCalls(this.#waiting)}. ` +
+          (borrowers && `In their slots: ${borrowers}. `) +
           `Queued: ${behind}. If that waits for this pool in turn, give the inner calls a pool of their own.`,
       );
     }
@@ -179,27 +193,28 @@ export class Starvation {
 
   #needsOf(call: Call): Needs {
     let needs = this.#needs.get(call);
-    if (needs === undefined) this.#needs.set(call, (needs = { calls: new Set(), borrower: undefined }));
+    if (needs === undefined) this.#needs.set(call, (needs = { calls: new Map(), borrower: undefined }));
     return needs;
   }
 
   #lend(lender: Call, needs: Needs): void {
+    const traced = [...needs.calls.values()].flatMap(oldestQueued);
+    const isLent = (): boolean => needs.borrower?.is(CallState.Pending | CallState.Stopping) === true;
+    if (isLent() || !this.#isNeedy(lender)) return;
+    const untraced = traced.length === 0 && this.#openEnded.has(lender) ? this.#firstQueued() : undefined;
+    for (const call of untraced ? [untraced] : traced) if (!isLent()) this.#lendTo(call, lender, needs, !untraced);
+  }
+
+  #lendTo(call: Call, lender: Call, needs: Needs, isTraced: boolean): void {
     const caller = this.#caller;
-    for (const call of needs.calls) {
-      if (call.isQueued) break;
-      needs.calls.delete(call);
-    }
-    if (needs.borrower?.is(CallState.Pending | CallState.Stopping) || !this.#isNeedy(lender)) return;
-    const [traced] = needs.calls;
-    const call = traced ?? (this.#openEnded.has(lender) ? this.#firstQueued() : undefined);
-    if (call?.extras?.queue) {
+    if (call.extras?.queue) {
       // Only its own thread can run it, so the slot is that of whichever call waits there.
       needs.borrower = isBehindCallbacks(call, caller) ? borrowSlot(call, caller) : undefined;
       if (needs.borrower) needs.borrower.extend().isBorrower = true;
       return;
     }
-    if (call === undefined || !this.#mayLend(lender)) return;
-    if (this.waitingSlots < this.#slots && !(traced && this.#hasWaitedEnough(call, needs))) return;
+    if (!this.#mayLend(lender)) return;
+    if (this.waitingSlots < this.#slots && !(isTraced && this.#hasWaitedEnough(call, needs))) return;
     const { link } = lender;
     if (link === undefined) return;
     // It fails only if a thread has just claimed the call, and then the next one is due.

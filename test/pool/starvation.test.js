@@ -85,6 +85,21 @@ describe('a cycle', { concurrency: true }, () => {
     await other;
   });
 
+  test("a callback's call borrows its slot though an earlier one waits for its key's busy thread", async (t) => {
+    const { mod } = poolFor(t, waits, { threads: 2 });
+    const busy = createGate();
+    const other = mod.hold.with({ key: 'a' })(busy);
+    await arrived(busy);
+    let keyed;
+    const outer = mod.callAsync.with({ timeout: 20_000 })(async () => {
+      keyed = mod.add.with({ key: 'a' })(1, 1);
+      return mod.add(1, 2);
+    });
+    assert.equal(await outer, 3);
+    open(busy);
+    await Promise.all([other, keyed]);
+  });
+
   const run = (body, env) =>
     runScript(
       `import { Readable, Transform } from 'node:stream';
@@ -117,6 +132,12 @@ describe('a cycle', { concurrency: true }, () => {
   test('that cannot be proved gets a warning that names the calls', async () => {
     const { stdout } = await run(`setInterval(() => {}, 1000); ${foreign}`);
     assert.match(stdout, /^OffthreadWarning .*waits for a callback or stream: callAsync\(\)\. Queued: add\(\)/);
+  });
+
+  test('through a call in a lent slot gets a warning', async () => {
+    const { stdout } = await run(`const gate = new Int32Array(new SharedArrayBuffer(8));
+      await mod.callAsync(async () => Promise.all([mod.never(gate), mod.add(1, 2)]));`);
+    assert.match(stdout, /^OffthreadWarning .*callAsync\(\)\. In their slots: never\(\)\. Queued: add\(\)/);
   });
 
   test('through idle() gets a warning', async () => {

@@ -1,6 +1,7 @@
 // An observer's events travel on the link that carried its call, so they keep their order with that call's result.
 // The call only introduces the two sides. After that they talk on a channel of the link's, for as long as the link lasts.
-import { canBlock, captureScope, hasSharedMemory, type AsyncScope } from '../platform/index.js';
+import { QueueFullError } from '../errors.js';
+import { captureScope, type AsyncScope } from '../platform/index.js';
 import { settledTask } from '../task/task.js';
 import type { Link } from '../transport/link.js';
 import { getPump } from '../transport/pump.js';
@@ -19,6 +20,8 @@ const RELEASE = 3;
 
 /** A listener that has blocked for this long may be waiting for the very thread that its backlog is holding up. */
 const STUCK_MS = 50;
+/** The bound where a thread cannot wait. It is high, as a synchronous loop there never learns what has been read. */
+const MOST_UNWAITED_MARKS = 1024;
 
 type AnyObserver = Observer<unknown[]> & { [STATE]: ObserverState };
 
@@ -191,8 +194,15 @@ class RemoteObserver implements ObserverEnd {
 
   #raise(args: unknown[]): void {
     const backlog = this.#backlog;
-    if (backlog.isFull && canBlock && hasSharedMemory) this.#port.block(() => !backlog.isFull || !this.#isOpen);
-    if (this.#isOpen) backlog.send(args);
+    if (backlog.isFull) backlog.waitForRoom(() => this.#isOpen);
+    if (!this.#isOpen) return;
+    if (backlog.marks >= MOST_UNWAITED_MARKS) {
+      throw new QueueFullError(
+        `An observer has about ${MOST_UNWAITED_MARKS * POST_WEIGHT_PER_MARK} events, or 1 GB, that are not known to have been read, and this ` +
+          'thread cannot wait for its listener. Await a timer now and then, or make the page cross-origin isolated.',
+      );
+    }
+    backlog.send(args);
   }
 
   #end(op: number): void {

@@ -1,5 +1,5 @@
 import { checkFunction } from '../options.js';
-import { canBlock, captureScope, hasSharedMemory, now } from '../platform/index.js';
+import { captureScope, hasSharedMemory, now } from '../platform/index.js';
 import { cloneValue } from '../wire/index.js';
 import { Backlog, MARK, MOST_MARKS, POST_WEIGHT_PER_MARK } from './backlog.js';
 import { LIVE, type LiveEnd, type LiveKind } from './kind.js';
@@ -75,7 +75,7 @@ export const postKind: LiveKind<Listener> = {
   openOnThread(_, port) {
     const backlog = new Backlog(port, POST_WEIGHT_PER_MARK);
     const value = brand(postKind, (...args: unknown[]) => {
-      if (backlog.isFull && canBlock && hasSharedMemory) port.block(() => !backlog.isFull);
+      if (backlog.isFull) backlog.waitForRoom(() => port.call.isOpen);
       port.requireOpen('A post callback');
       backlog.send(args);
     });

@@ -56,7 +56,7 @@ for (const kind of ['a pool', 'InlineExecutor']) {
   });
 }
 
-test('a thread that gets about a thousand events ahead waits, until it is heard or disposed', { skip }, async (t) => {
+test('a thread that gets about a thousand events ahead waits, until it is heard or disposed', async (t) => {
   const { mod, listener } = open(t);
   const sent = new Int32Array(new SharedArrayBuffer(4));
   await mod.keep(listener);
@@ -105,6 +105,26 @@ test('bad input is named', async (t) => {
     /SerializationError: the callback's args\[0\]/,
   );
   assert.equal(await mod.keep(listener), 1);
+});
+
+test('over messages too, an observer and a post callback hold their thread until they are heard', async () => {
+  const source = `
+    import { observer, post, ThreadPool } from 'offthread';
+    const pool = new ThreadPool({ threads: 1 });
+    await pool.warm();
+    for (const wrap of [observer, post]) {
+      const sent = new Int32Array(new SharedArrayBuffer(4));
+      let heard = 0;
+      const flood = (raise, sent) => { for (let n = 0; n < 5000; n++, Atomics.add(sent, 0, 1)) raise(n); };
+      const task = pool.run(flood, wrap(() => heard++), sent);
+      while (Atomics.load(sent, 0) < 1000);
+      Atomics.wait(sent, 0, Atomics.load(sent, 0), 100);
+      const ahead = Atomics.load(sent, 0);
+      await task;
+      console.log(ahead <= 1024, heard);
+    }`;
+  const result = await runScript(source, [], { OFFTHREAD_TRANSPORT: 'messages' });
+  assert.deepEqual(result, { code: 0, stdout: 'true 5000\ntrue 5000\n', stderr: '' });
 });
 
 const PRELUDE = `

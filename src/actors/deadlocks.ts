@@ -1,11 +1,25 @@
 import { DeadlockError } from '../errors.js';
-import { createContextStorage, now, perThread, wallClock, type ContextStorage } from '../platform/index.js';
+import {
+  createContextStorage,
+  emitWarning,
+  now,
+  perThread,
+  wallClock,
+  type ContextStorage,
+} from '../platform/index.js';
+import { callObserver } from '../pool/call-observer.js';
 import { CallState } from '../pool/call-state.js';
 import type { Call } from '../pool/call.js';
+import type { Caller } from '../pool/caller.js';
+import { describeTarget } from '../pool/intern-table.js';
 import type { Task } from '../task/task.js';
+import type { PoolThread } from '../thread/pool-thread.js';
 import { sendRouted, routingTable } from '../transport/routing.js';
 import { getPump } from '../transport/pump.js';
+import { threadContextSlot } from '../transport/thread-context.js';
 import { Callbacks } from './callbacks.js';
+import { explainCycle, type Hop } from './cycle.js';
+import { PoolDestination, ThreadWaiter } from './pool-waits.js';
 import { Topic, type Route } from './protocol.js';
 import type { Turn } from './turn.js';
 import { watchTask, type Outgoing, type Wait, type Waiter, type WaitObserver } from './waits.js';
@@ -19,6 +33,8 @@ const CHECK_MS = 50;
 const MOST_CHECKS_APART = 64;
 /** A probe sees each wait at a different moment. Only a cycle that is seen twice has held all at once. */
 const CONFIRM_MS = 40;
+/** A cycle that cannot be proved is reported by the first probe that finds it this old: about 6.5 s into the wait. */
+const WARNING_MS = 5000;
 
 /** What a probe looks at on a shard's thread. */
 export interface ShardView {
@@ -36,23 +52,11 @@ export interface AwaitedCallbacks {
   readonly names: string[];
 }
 
-/** A wait, as a probe records it. */
-interface Hop {
-  readonly id: string;
-  readonly thread: number;
-  /** The method that waits, and the one that it waits for. */
-  readonly waiter: string;
-  readonly label: string;
-  readonly isInCallback: boolean;
-  readonly since: number;
-  /** Whether its call is held up by another, rather than running. */
-  readonly isHeldUp?: boolean;
-}
-
 type ProbeMessage =
   | { kind: 'probe'; round: number; path: Hop[]; caller: number; call: number }
   | { kind: 'callbacks'; round: number; path: Hop[]; waiter: string; thread: number; awaited: AwaitedCallbacks }
-  | { kind: 'cycle'; path: Hop[] };
+  | { kind: 'cycle'; path: Hop[] }
+  | { kind: 'warning'; text: string };
 
 export function getDeadlocks(): Deadlocks {
   return (deadlocks ??= perThread('actors.deadlocks', () => new Deadlocks()));
@@ -67,6 +71,9 @@ export class Deadlocks implements WaitObserver {
   readonly waiters: ContextStorage<Waiter | undefined> = createContextStorage();
   readonly callbacks: Callbacks = new Callbacks(this.waiters, () => this.view === undefined);
   readonly #pump = getPump();
+  /** Set on a pool's thread. */
+  readonly #threadWaiter: ThreadWaiter | undefined;
+  readonly #warnings = new Set<string>();
   /** By id. */
   readonly #waits = new Map<string, [Wait, Waiter]>();
   /** Waits that began since the last check. Most end before the next. */
@@ -77,17 +84,25 @@ export class Deadlocks implements WaitObserver {
 
   constructor() {
     routingTable().readers.set(Topic.Probe, (message: ProbeMessage) => this.#onMessage(message));
+    const { context } = threadContextSlot();
+    this.#threadWaiter = context && new ThreadWaiter(context as PoolThread);
+    callObserver.onCall = (call, caller): void => this.#watchPoolCall(call, caller);
+  }
+
+  /** Whether the code that makes a call now could be a waiter's. */
+  get #isWatching(): boolean {
+    return this.view !== undefined || this.#threadWaiter !== undefined || this.callbacks.isActive;
   }
 
   /** Has the task of a call that was just made report who comes to wait for it, if that could be a waiter. */
   watch(task: Task<unknown>, route: Route, shard: number, label: () => string): void {
     if (task.state !== undefined) return;
-    if (this.view !== undefined || this.callbacks.isActive) watchTask(task, route, shard, label, this);
+    if (this.#isWatching) watchTask(task, route, shard, label, this);
     this.callbacks.note(task.work as Call);
   }
 
   onWait(outgoing: Outgoing): Wait | undefined {
-    const job = this.waiters.getStore();
+    const job = this.waiters.getStore() ?? this.#threadWaiter;
     if (!job?.isRunning || !isOpen(outgoing)) return undefined;
     const wait: Wait = { id: '', outgoing, since: wallClock(), age: 0, isBlocking: false, isOver: false };
     // A turn that makes one call after another keeps one entry.
@@ -96,6 +111,12 @@ export class Deadlocks implements WaitObserver {
     this.#young.push([wait, job]);
     if (!this.#isChecking) this.#checkLater();
     return wait;
+  }
+
+  #watchPoolCall(call: Call, caller: Caller): void {
+    // Only the hosts of calls to actors have `serve`, and those calls come to `watch`. A child process cannot call an actor.
+    if (!this.#isWatching || caller.host.serve || call.isProcess || call.task === undefined) return;
+    watchTask(call.task, new PoolDestination(caller), 0, () => describeTarget(call.target), this);
   }
 
   #checkLater(): void {
@@ -114,30 +135,27 @@ export class Deadlocks implements WaitObserver {
       const age = ++wait.age;
       if (job.isRunning && goesOn(wait)) {
         if (age > 1 && ((age & (age - 1)) === 0 || age % MOST_CHECKS_APART === 0))
-          this.#follow(wait, age, [], '', false);
+          this.#follow(wait, job, age, [], '', false);
       } else {
         this.#waits.delete(wait.id);
         job.waits?.delete(wait);
       }
     }
+    this.#threadWaiter?.check();
     this.#isChecking = false;
     if (this.#waits.size + this.#young.length > 0) this.#checkLater();
   }
 
-  #follow(
-    { id, outgoing, since, isOver }: Wait,
-    round: number,
-    path: Hop[],
-    waiter: string,
-    isInCallback: boolean,
-  ): void {
+  #follow(wait: Wait, job: Waiter, round: number, path: Hop[], waiter: string, isInCallback: boolean): void {
+    const { id, outgoing, since, isOver } = wait;
     const { call, route, shard, label } = outgoing;
-    const thread = route.threadOf(shard);
+    const thread = route.threadOf(shard, call);
     if (isOver || thread === 0 || !(call.task !== undefined || call.extras?.stream?.isAwaited)) return;
     if (path[0]?.id === id) return this.#report([{ ...path[0], waiter, isInCallback }, ...path.slice(1)]);
     if (path.some((hop) => hop.id === id)) return;
     const { identity, threadIndex } = this.#pump;
-    const hop = { id, thread: identity, waiter, label: label(), isInCallback, since };
+    const isUnproved = (job instanceof ThreadWaiter && !job.isHeldBy(wait)) || (!route.address && call.isQueued);
+    const hop = { id, thread: identity, waiter, label: label(), isInCallback, since, isUnproved };
     this.#send(thread, { kind: 'probe', round, path: [...path, hop], caller: threadIndex, call: call.id });
   }
 
@@ -151,29 +169,32 @@ export class Deadlocks implements WaitObserver {
 
   #onMessage(message: ProbeMessage): void {
     if (message.kind === 'cycle') return this.#onCycle(message.path);
+    if (message.kind === 'warning') return this.#warn(message.text);
     const { round, path } = message;
     if (message.kind === 'callbacks') {
       const { call, names } = message.awaited;
       for (const run of this.callbacks.find(message.thread, call, names)) {
-        for (const wait of run.waits ?? []) this.#follow(wait, round, path, message.waiter, true);
+        for (const wait of run.waits ?? []) this.#follow(wait, run, round, path, message.waiter, true);
       }
       return;
     }
-    const view = this.view as ShardView;
-    const turn = view.findTurn(message.caller, message.call);
+    const { view } = this;
+    const turn = view?.findTurn(message.caller, message.call);
     const visit = (job: Waiter | undefined, onlyBlocking: boolean): void => {
       if (!job?.isRunning) return;
       const mark = `${path[0].id}${onlyBlocking ? '!' : ''}`;
       if ((job.probes ??= new Map()).get(mark) === round) return;
       job.probes.set(mark, round);
-      const trail = [...path.slice(0, -1), { ...path[path.length - 1], isHeldUp: job !== turn }];
-      const waiter = job.label;
+      const last = path[path.length - 1];
+      const trail = [...path.slice(0, -1), { ...last, isHeldUp: view !== undefined && job !== turn }];
+      const waiter = view ? job.label : last.label;
       for (const wait of job.waits ?? [])
-        if (wait.isBlocking || !onlyBlocking) this.#follow(wait, round, trail, waiter, false);
-      const awaited = view.awaitedCallbacks(job, onlyBlocking);
+        if (wait.isBlocking || !onlyBlocking) this.#follow(wait, job, round, trail, waiter, false);
+      const awaited = view?.awaitedCallbacks(job, onlyBlocking);
       const thread = this.#pump.threadIndex;
       if (awaited) this.#send(awaited.caller, { kind: 'callbacks', round, path: trail, waiter, thread, awaited });
     };
+    if (view === undefined) return visit(this.#threadWaiter, false);
     if (turn) visit(turn.isParked ? turn.actor?.holder : turn, false);
     // Nothing on a blocked thread goes on before the innermost wait has ended, not even the claiming of a call.
     visit(view.blockers.at(-1), true);
@@ -194,7 +215,16 @@ export class Deadlocks implements WaitObserver {
     const seenAt = (wait.cycles ??= new Map<string, number>()).get(name);
     if (seenAt === undefined) wait.cycles.set(name, now());
     if (seenAt === undefined || now() - seenAt < CONFIRM_MS) return;
-    wait.outgoing.call.cancel(explainCycle(path), 'faulted');
+    const { call, route } = wait.outgoing;
+    if (!path.some((hop) => hop.isUnproved)) return call.cancel(new DeadlockError(explainCycle(path)), 'faulted');
+    // The system's owner is where a program listens for warnings.
+    if (route.address && now() - seenAt > WARNING_MS)
+      this.#send(route.address.owner, { kind: 'warning', text: explainCycle(path) });
+  }
+
+  #warn(text: string): void {
+    if (!this.#warnings.has(text)) emitWarning(`An actor may be deadlocked. ${text}`);
+    this.#warnings.add(text);
   }
 }
 
@@ -204,20 +234,4 @@ function goesOn({ isOver, outgoing }: Wait): boolean {
 
 function isOpen({ call }: Outgoing): boolean {
   return call.task !== undefined || (call.extras?.stream !== undefined && call.state !== CallState.Ended);
-}
-
-/** `path` begins with the call that faults. */
-function explainCycle(path: Hop[]): Error {
-  // A call that is held up waits for another method of its actor. One that is running is itself the next waiter.
-  const labels = path.flatMap(({ label, isHeldUp }, at) =>
-    isHeldUp ? [label, path[(at + 1) % path.length].waiter] : label,
-  );
-  labels.unshift(path[0].waiter);
-  if (labels.length > 12) labels.splice(6, labels.length - 11, '…');
-  const callback = path.find((hop) => hop.isInCallback);
-  return new DeadlockError(
-    `These calls to actors wait for each other: ${labels.join(' → ')}. ` +
-      (callback ? `The call to ${callback.label} is made in a callback that ${callback.waiter} waits for. ` : '') +
-      'Do not await one of them, or give its class `static reentrant = true`.',
-  );
 }

@@ -1,13 +1,22 @@
 import type { Call } from '../pool/call.js';
+import type { Caller } from '../pool/caller.js';
 import type { Task } from '../task/task.js';
-import type { Route } from './protocol.js';
+import type { Address } from './protocol.js';
 
 // Only a call that a turn waits for can be part of a deadlock, so the tasks of an actor's calls report when that begins.
 
-/** A call to an actor, made where a deadlock could involve it. */
+/** An actor system, or a pool. A pool has no address, and one shard. */
+export interface Destination {
+  readonly address?: Address;
+  shard(index: number): { readonly caller: Caller };
+  /** The identity of the thread that the call waits for, or 0 while that is not known. */
+  threadOf(shard: number, call: Call): number;
+}
+
+/** A call to an actor or a pool, made where a deadlock could involve it. */
 export interface Outgoing {
   readonly call: Call;
-  readonly route: Route;
+  readonly route: Destination;
   readonly shard: number;
   readonly label: () => string;
   readonly observer: WaitObserver;
@@ -18,10 +27,10 @@ export interface WaitObserver {
   onWait(outgoing: Outgoing): Wait | undefined;
 }
 
-/** Code whose waits for actors can be part of a deadlock: a turn, a hook, or a callback that a turn has called. */
+/** Code whose waits for actors can be part of a deadlock: a turn, a hook, a callback that a turn has called, or a pool's thread. */
 export abstract class Waiter {
   isRunning = false;
-  /** The calls to actors that it has awaited. */
+  /** The calls that it has awaited. */
   waits: Set<Wait> | undefined = undefined;
   /** For each wait whose probe has come by, the last round in which it did. */
   probes: Map<string, number> | undefined = undefined;
@@ -57,7 +66,7 @@ let isAttaching = false;
 
 export function watchTask(
   task: Task<unknown>,
-  route: Route,
+  route: Destination,
   shard: number,
   label: () => string,
   observer: WaitObserver,

@@ -10,6 +10,7 @@ import { CallFlag, Phase } from '../transport/segment.js';
 import { Encoder } from '../wire/index.js';
 import { Channel, Frame, isOutcome, type Target, type ThreadSettings } from '../wire/messages.js';
 import type { Invoke } from './bind.js';
+import { callObserver } from './call-observer.js';
 import { AT_WORK, CallState } from './call-state.js';
 import { CallTable } from './call-table.js';
 import { Call } from './call.js';
@@ -230,6 +231,7 @@ export class Caller implements Source {
     this.metrics.onAccepted(call);
     this.host.onQueued(call);
     if (this.starvation?.isWatching) this.starvation.onCall(call);
+    callObserver.onCall?.(call, this);
     if (!this.#isListed) this.#updateListing();
     if (!this.#isMaintaining) this.#scheduleMaintenance(MAINTENANCE_MS);
     this.pump.expectFrame();

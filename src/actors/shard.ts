@@ -1,6 +1,8 @@
+import { InvalidOperationError } from '../errors.js';
 import type { Call } from '../pool/call.js';
 import type { CallerHost } from '../pool/caller-host.js';
 import type { Caller } from '../pool/caller.js';
+import { describeHold, HeldThreads, LONG_SILENCE_MS } from '../pool/held-threads.js';
 import { createOwnerCaller, whyNoThreadIsFree } from '../pool/pool-owner.js';
 import { Shutdown } from '../pool/shutdown.js';
 import type { Supervisor, ThreadObserver } from '../pool/supervisor.js';
@@ -17,6 +19,8 @@ import { closedError, type ClientNotice } from './protocol.js';
 
 export interface ShardEvents {
   readonly isClosing: boolean;
+  /** Whether any other thread has calls to the system's actors pending. */
+  readonly hasBusyClients: boolean;
   tell(client: number, notice: ClientNotice, transfers?: object[]): void;
 }
 
@@ -33,6 +37,7 @@ export class Shard implements CallerHost, ThreadObserver {
   readonly #linked = new Set<number>();
   readonly #waiting = new Set<number>();
   #shutdown: Shutdown | undefined;
+  #heldThreads: HeldThreads | undefined;
   #isOwnCall = false;
 
   constructor(index: number, config: ShardConfig, owner: ShardEvents) {
@@ -112,6 +117,22 @@ export class Shard implements CallerHost, ThreadObserver {
 
   onOverdue(call: Call): void {
     this.onThreadOverdue(holderOf(call));
+  }
+
+  /** Looks for a timer that holds the thread. Another caller's turn would look the same from here. */
+  maintain(): void {
+    const { caller } = this;
+    if (caller.pending === 0 || this.#owner.hasBusyClients) return;
+    const heldThreads = (this.#heldThreads ??= new HeldThreads(caller, this.#supervisor));
+    if (this.#config.isStrict) return heldThreads.replace();
+    // The thread holds its actors' state, so it is the calls that give way.
+    for (const [, ms] of heldThreads.find(LONG_SILENCE_MS)) {
+      const error = new InvalidOperationError(
+        `The actor's call cannot start: ${describeHold(ms)}. Await long work on a pool, or give the system a grace ` +
+          'after which such a thread is replaced.',
+      );
+      for (const call of caller.calls.all()) call.cancel(error, 'faulted');
+    }
   }
 
   deadlockReason(call: Call): string | undefined {

@@ -39,6 +39,10 @@ export class SystemOwner implements Route, ShardEvents, Source {
     routingTable().readers.set(Topic.Owner, readMessage);
   }
 
+  get hasBusyClients(): boolean {
+    return this.#busy.size > 0;
+  }
+
   shard(index: number): Shard {
     return (this.#shards[index] ??= new Shard(index, this.#config, this));
   }

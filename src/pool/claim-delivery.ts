@@ -60,6 +60,10 @@ export class ClaimDelivery implements Delivery {
     return false;
   }
 
+  isUnread(): boolean {
+    return false;
+  }
+
   isBehindAnother(): boolean {
     return false;
   }

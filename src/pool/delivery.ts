@@ -26,6 +26,8 @@ export interface Delivery {
   onOutcome(link: Link, id: number): void;
   /** Whether the call has most likely started, though its thread has not said so. */
   isPresumedStarted(call: Call): boolean;
+  /** For a call that has not started: whether it was sent to a thread that has done nothing about it. */
+  isUnread(call: Call): boolean;
   /** Whether the call was sent to a thread that has yet to finish an earlier one. */
   isBehindAnother(call: Call): boolean;
 }

@@ -22,6 +22,10 @@ export class InFlightWindow {
   readonly inLine: Call[] = [];
   /** The ids of those that leave it free for others: calls that await something, and generators. */
   readonly beside = new Set<number>();
+  /** The calls whose modules or arguments the thread has begun to read. Only those that may be slow are reported. */
+  readonly preparing = new WeakSet<Call>();
+  /** Whether calls have left timers or I/O on the thread, whose callbacks may hold it while it seems idle. */
+  hasOpenWork = false;
   readonly #caller: Caller;
   readonly #isEager: boolean;
   readonly #quickTargets = new WeakSet<Interned>();
@@ -35,7 +39,7 @@ export class InFlightWindow {
   #hasReportedAll = false;
   /**
    * The ids of quick calls that report their start all the same, because the thread could die before it reaches them: a
-   * call beside the line can bring it down, and an idle process can be killed.
+   * call beside the line can bring it down, an idle process can be killed, and an idle thread can be held by a timer.
    */
   readonly #reporters = new Set<number>();
 
@@ -65,7 +69,7 @@ export class InFlightWindow {
     if (!isAhead) this.#isQuiet = this.#isQuick(call);
     this.#isHalted &&= isAhead;
     this.#isFilling = true;
-    const reports = this.beside.size > 0 || (this.link.isProcess && !isAhead);
+    const reports = this.beside.size > 0 || ((this.link.isProcess || this.hasOpenWork) && !isAhead);
     if (reports) this.#reporters.add(call.id);
     this.#write(call, (this.#isQuiet && !reports ? CallFlag.Quick : 0) | (isAhead ? CallFlag.Ahead : 0));
   }
@@ -95,11 +99,13 @@ export class InFlightWindow {
 
   #onFrame(type: FrameType, id: number): void {
     if (type === Frame.AllReported) return void (this.#hasReportedAll = true);
+    if (type === Frame.OpenWork) return void (this.hasOpenWork = id === 1);
     const call = this.#caller.calls.get(id);
     if (type === Frame.Yielded || type === Frame.Returned) this.remove(id);
     if (call === undefined) return;
     if (type === Frame.Quick) this.#quickTargets.add(call.target);
     else if (type === Frame.Slow) this.#quickTargets.delete(call.target);
+    else if (type === Frame.Preparing) this.preparing.add(call);
     else if (type === Frame.Returned) this.#onReturned(call);
     else {
       this.markStarted(call);

@@ -9,6 +9,7 @@ import type { Call } from './call.js';
 import type { CallerHost } from './caller-host.js';
 import { Caller, type SubmitOptions } from './caller.js';
 import { awaitClaim, ClaimDelivery } from './claim-delivery.js';
+import { HeldThreads } from './held-threads.js';
 import { LongRunning } from './long-running.js';
 import type { PoolConfig } from './options.js';
 import type { PinnedQueue } from './pinned-queue.js';
@@ -72,6 +73,7 @@ export class PoolOwner implements CallerHost {
   /** Each is made by the first call that needs it. */
   #pinning: Pinning | undefined;
   #longRunning: LongRunning | undefined;
+  #heldThreads: HeldThreads | undefined;
   /** While paused: the calls that had a thread then. */
   #runningAtPause: Call[] | undefined;
   /** The first queued call at the last maintenance, if none had succeeded since the one before. */
@@ -234,6 +236,7 @@ export class PoolOwner implements CallerHost {
   maintain(isFlowing: boolean): void {
     const { caller, supervisor } = this;
     caller.starvation?.maintain(isFlowing);
+    if (caller.pending > 0) (this.#heldThreads ??= new HeldThreads(caller, supervisor)).replace();
     if (this.#pinning?.isWaiting) this.#pinning.onChange();
     const mayGrow =
       !isFlowing && !this.#runningAtPause && supervisor.size < caller.settings.threads && !this.#isStarting;

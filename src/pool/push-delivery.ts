@@ -10,6 +10,13 @@ import type { Caller } from './caller.js';
 import type { Delivery } from './delivery.js';
 import { InFlightWindow } from './in-flight-window.js';
 
+/** Of two threads with as many calls, one that has no timer of its own is sure to start the next at once. */
+function compareLoad(a: InFlightWindow, b: InFlightWindow): number {
+  return (
+    a.inLine.length - b.inLine.length || a.beside.size - b.beside.size || Number(a.hasOpenWork) - Number(b.hasOpenWork)
+  );
+}
+
 /**
  * Without shared memory the queue stays on the caller's thread. The caller claims each call for a thread that has room,
  * and sends it there. See transport/README.md.
@@ -82,6 +89,10 @@ export class PushDelivery implements Delivery {
     return this.#windowTo(holderOf(call))?.presumedStarted === call;
   }
 
+  isUnread(call: Call): boolean {
+    return !this.#windowTo(holderOf(call))?.preparing.has(call);
+  }
+
   isBehindAnother(call: Call): boolean {
     return this.#windowTo(holderOf(call))?.inLine.includes(call, 1) ?? false;
   }
@@ -99,13 +110,13 @@ export class PushDelivery implements Delivery {
     const hasShared = shared.peek();
     let best: InFlightWindow | undefined;
     for (const window of this.#windows) {
-      const { isAccepting, inLine, beside, pinned } = window;
+      const { isAccepting, inLine, pinned } = window;
       if (!isAccepting || (inLine.length > 0 && !mayGoAhead)) continue;
       const isPinned = pinned !== undefined && pinned.peek() && (!hasShared || startsBefore(pinned, shared));
       if (!isPinned && !hasShared) continue;
       if (inLine.length > 0 && !window.takesAhead(this.#callIn(isPinned ? pinned : shared))) continue;
       if (isPinned) return this.#send(pinned, window);
-      if (!best || (inLine.length - best.inLine.length || beside.size - best.beside.size) < 0) best = window;
+      if (!best || compareLoad(window, best) < 0) best = window;
     }
     return best !== undefined && this.#send(shared, best);
   }

@@ -1,5 +1,6 @@
 import { ThreadCrashedError } from '../errors.js';
 import { diagnosticChannel, now, writeOutput } from '../platform/index.js';
+import { LONGEST_DRAIN_MS } from '../platform/limits.js';
 import { forwardRouted, routingTable } from '../transport/routing.js';
 import { Group } from '../transport/scheduler-state.js';
 import { Channel, Frame, MOST_THREADS, type FrameType } from '../wire/messages.js';
@@ -124,20 +125,25 @@ export class Supervisor {
     handle.isDismissed = true;
     scheduler.enter(Group.Dismissed, handle.threadIndex);
     handle.link.sendEmpty(Frame.Dismiss);
+    this.release(handle);
+    this.terminateIfStuck(handle, reason);
+  }
+
+  /** Retires the thread, and replaces it without waiting for it to leave. */
+  release(handle: ThreadHandle): void {
     this.retire(handle);
     this.#advance(handle, Stage.Released);
-    this.terminateIfStuck(handle, reason);
   }
 
   /** Terminates the thread if its event loop stops turning before it has begun to tear down. */
   terminateIfStuck(handle: ThreadHandle, reason: string, intervalMs = SHORTEST_PROBE_MS): void {
     if (handle.stage >= Stage.Ending || handle.isTearingDown) return;
-    if (!handle.isResponsive) return this.terminate(handle, reason);
-    handle.isResponsive = false;
-    handle.link.sendEmpty(Frame.Probe);
-    this.#caller.pump.timers.start(Math.max(this.#caller.settings.grace, intervalMs), () => {
+    const answers = handle.probe();
+    const { pump, settings } = this.#caller;
+    pump.timers.start(Math.max(Math.min(settings.grace, LONGEST_DRAIN_MS), intervalMs), () => {
       this.#caller.poll();
-      this.terminateIfStuck(handle, reason, intervalMs);
+      if (handle.probeAnswers === answers && !handle.isTearingDown) this.terminate(handle, reason);
+      else this.terminateIfStuck(handle, reason, intervalMs);
     });
   }
 

@@ -51,8 +51,8 @@ export class ThreadHandle {
   isTearingDown = false;
   /** Whether it has been told not to wait for its canceled calls. */
   isDismissed = false;
-  /** Whether it has answered the last probe. */
-  isResponsive = true;
+  /** How many probes it has answered. */
+  probeAnswers = 0;
   /** Set if the owner terminated it. It completes "…, because". */
   terminationReason: string | undefined;
   hookFailure: { error: unknown } | undefined;
@@ -95,13 +95,19 @@ export class ThreadHandle {
     return this.#end.isInterrupt === true && !this.wasReady;
   }
 
+  /** Asks for an answer from the thread's event loop. Returns `probeAnswers`, which that answer raises. */
+  probe(): number {
+    this.link.sendEmpty(Frame.Probe);
+    return this.probeAnswers;
+  }
+
   /** Records what a frame says about this thread. */
   note(type: FrameType, id: number, input: Decoder): void {
     if (type === Frame.Output)
       writeOutput(id === 1 ? 'stdout' : 'stderr', input.value() as string | Uint8Array, this.#sinks);
     else if (type === Frame.Warning) emitWarning(input.value() as string);
     else if (type === Frame.Unobserved) reportUnobserved(readThrown(input), this.thread.id);
-    else if (type === Frame.Probe) this.isResponsive = true;
+    else if (type === Frame.Probe) this.probeAnswers++;
     else if (type === Frame.Ready) this.wasReady = true;
     else if (type === Frame.TearingDown) this.isTearingDown = true;
     else if (type === Frame.HookFailed) this.hookFailure = { error: readThrown(input) };

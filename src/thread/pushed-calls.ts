@@ -1,4 +1,4 @@
-import { now } from '../platform/index.js';
+import { countOpenWork, now } from '../platform/index.js';
 import { CallMessage } from '../transport/call-message.js';
 import type { Batch, MessageLink } from '../transport/message-link.js';
 import type { CallSource } from '../transport/queue-reader.js';
@@ -10,6 +10,8 @@ const TRIAL_CALLS = 32;
 const QUICK_MS = 0.1;
 /** One call this long ends that. It is above the coarsest clock that browsers have. */
 const SLOW_MS = 2;
+/** Arguments of this size may take long enough to decode for the caller to wonder what holds the thread. */
+const LARGE_BYTES = 1 << 20;
 
 interface Pace {
   isQuick: boolean;
@@ -33,6 +35,12 @@ export class PushedCalls implements CallSource {
   /** Set after a slow call, until the caller has heard of it: calls that it sent ahead meanwhile go back. */
   #returnsAhead = false;
   #isClosed = false;
+  /** The timers and I/O that the thread had before its first call, and whether the caller has been told of more. */
+  #openWorkAtStart: number | undefined;
+  #hasOpenWork = false;
+  /** How many calls have ended since they were last counted. */
+  #uncounted = 0;
+  readonly #knownTargets = new Set<number>();
 
   /** `onAssigned` gets the calls that are to start whether or not the thread has room. */
   constructor(link: MessageLink, onAssigned: (message: CallMessage) => void) {
@@ -64,7 +72,9 @@ export class PushedCalls implements CallSource {
   }
 
   claim(): boolean {
-    this.#current = this.#messages.shift();
+    const message = (this.#current = this.#messages.shift() as CallMessage);
+    this.#openWorkAtStart ??= countOpenWork(false);
+    if ((message.flags & CallFlag.Quick) === 0) this.#reportIfSlowToStart(message);
     this.#startedAt = now();
     return true;
   }
@@ -75,12 +85,21 @@ export class PushedCalls implements CallSource {
 
   /** The claimed call may wait long to start, and the caller sends the next regardless. */
   setAside(): void {
+    // Nor has it a choice of threads, for which it would need to know of open work.
+    this.#openWorkAtStart = Infinity;
     this.#current = undefined;
   }
 
   /** Comes just before a call's outcome is sent. */
   onEnding(id: number): void {
-    if (id === this.#current?.id) this.#time(this.#current, now() - this.#startedAt);
+    const pace = id === this.#current?.id ? this.#time(this.#current, now() - this.#startedAt) : undefined;
+    // Counting costs as much as a quick call, and more with each timer that there is.
+    if ((pace?.isQuick || this.#hasOpenWork) && ++this.#uncounted < TRIAL_CALLS) return;
+    if (this.#openWorkAtStart === Infinity) return;
+    this.#uncounted = 0;
+    const hasOpenWork = countOpenWork(false) > (this.#openWorkAtStart ?? Infinity);
+    if (hasOpenWork !== this.#hasOpenWork) this.#link.write(Frame.OpenWork, Number(hasOpenWork));
+    this.#hasOpenWork = hasOpenWork;
   }
 
   onCanceled(id: number): void {
@@ -90,6 +109,7 @@ export class PushedCalls implements CallSource {
 
   forgetTarget(id: number): void {
     this.#paces.delete(id);
+    this.#knownTargets.delete(id);
   }
 
   /** Returns the calls that have not been claimed, and any that come later. */
@@ -112,8 +132,16 @@ export class PushedCalls implements CallSource {
     this.#startedAt = now();
   };
 
+  #reportIfSlowToStart(message: CallMessage): void {
+    const target = message.field(0, Field.Target);
+    const isUsual = !(message.flags & CallFlag.Retried) && message.field(0, Field.Length) < LARGE_BYTES;
+    if (isUsual && this.#knownTargets.has(target)) return;
+    this.#knownTargets.add(target);
+    this.#link.sendEmpty(Frame.Preparing, message.id);
+  }
+
   /** What this writes goes out ahead of the call's outcome, in the same message. */
-  #time(message: CallMessage, ms: number): void {
+  #time(message: CallMessage, ms: number): Pace {
     this.#current = undefined;
     const target = message.field(0, Field.Target);
     let pace = this.#paces.get(target);
@@ -122,11 +150,12 @@ export class PushedCalls implements CallSource {
     if (ms > SLOW_MS) {
       this.#returnsAhead = true;
       this.#giveBack(() => true);
-    } else if (++pace.calls < TRIAL_CALLS) return;
+    } else if (++pace.calls < TRIAL_CALLS) return pace;
     const isQuick = ms <= SLOW_MS && pace.ms <= TRIAL_CALLS * QUICK_MS;
     if (isQuick !== pace.isQuick) this.#link.write(isQuick ? Frame.Quick : Frame.Slow, message.id);
     pace.isQuick = isQuick;
     pace.calls = pace.ms = 0;
+    return pace;
   }
 
   /** Another call is about to pass those in line. Should it end the thread, the caller must not take one for started. */

@@ -94,6 +94,10 @@ export class SchedulerState {
     return atomics.compareExchange(this.#words, CALLERS + threadIndex, 0, caller) === 0;
   }
 
+  runsNestedCall(threadIndex: number): boolean {
+    return atomics.load(this.#words, CALLERS + threadIndex) !== 0;
+  }
+
   clearCaller(threadIndex: number): void {
     atomics.store(this.#words, CALLERS + threadIndex, 0);
   }

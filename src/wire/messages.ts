@@ -34,6 +34,10 @@ export const Frame = {
   Slow: 38,
   /** From the thread's exit hook: it has now reported every call that it started. */
   AllReported: 39,
+  /** The thread has claimed the call, and loading its module or decoding its arguments may take long. */
+  Preparing: 48,
+  /** The id is 1 if calls have left timers or I/O on the thread, and 0 once they are gone. */
+  OpenWork: 49,
 
   // Channel.Interned, to a thread.
   /** Something that queued calls name by this id: a target, or a value that only a port can carry. */

@@ -151,8 +151,8 @@ export class JoinHelper implements Helper {
   #setStuck(isStuck: boolean): void {
     if (isStuck === this.isStuck) return;
     this.isStuck = isStuck;
-    // The group is counted against `threads`.
-    if (this.#thread.isDedicated) return;
+    // The group is counted against `threads`. In a child process, that is this thread alone, dedicated or not.
+    if (this.#thread.isDedicated && !this.#thread.owner.isProcess) return;
     if (isStuck) return this.#scheduler.enter(Group.Stuck, this.#runner.threadIndex);
     this.#scheduler.leave(Group.Stuck, this.#runner.threadIndex);
     this.#scheduler.noteProgress();

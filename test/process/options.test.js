@@ -74,3 +74,10 @@ test('broadcast, keys, resize and long-running calls work as on threads', async 
   assert.deepEqual(await pool.broadcast(work.nestedPid), pids);
   assert.ok(!pids.includes(await work.nestedPid.with({ longRunning: true })()));
 });
+
+test('blocking on an asynchronous nested call is a DeadlockError, also in a long-running call', async (t) => {
+  const { work } = processesFor(t, { processes: 2 });
+  for (const options of [{}, { longRunning: true }]) {
+    await assert.rejects(work.blockOnNested.with(options)(), { name: 'DeadlockError' });
+  }
+});

@@ -1,5 +1,6 @@
 // Every object that is not a plain record or array.
 import { LIVE, PACK, type Properties } from './format.js';
+import { isOpaque, withComputed } from './instances.js';
 import { holderOf, kindOf, type Kind } from './kinds.js';
 import { cannotCross, madeUp, notPortable, notToProcess, Refusal } from './refusal.js';
 import { codecHooks, registry } from './registry.js';
@@ -19,11 +20,7 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
     if (writeStandIn(writer, value, kind)) return;
     if (typeof value === 'function') throw functionRefusal();
     if (type === 'Host' || (registered === undefined && !isData(value, kind))) return writeHost(writer, value, kind);
-    if (registered === undefined) {
-      const { plainPrototypes } = writer;
-      if (plainPrototypes.length < 8 && !plainPrototypes.includes(prototype)) plainPrototypes.push(prototype);
-      return writeInstance(writer, value, kind);
-    }
+    if (registered === undefined) return writeInstance(writer, value as Properties, prototype, kind);
   }
   if (type === 'SharedArrayBuffer') return writeItem(writer, value, 'a SharedArrayBuffer');
   if (type === 'Array' && registered === undefined) return writer.array(value as unknown[]);
@@ -53,9 +50,23 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
 
 const CODEC_HINT = ' Or give its class encode and decode, with registerClass.';
 
-function writeInstance(writer: Writer, value: object, { name }: Kind): void {
+function writeInstance(writer: Writer, value: Properties, prototype: object | null, kind: Kind): void {
+  const { name } = kind;
+  const { plainPrototypes } = writer;
+  const fields = withComputed(value);
+  const keys = Object.keys(fields);
+  if (fields === value && prototype !== null && isOpaque(keys, prototype, kind)) {
+    // Inside an error, inner fields tell more than a property that has been dropped.
+    if (!writer.lenient) {
+      throw new Refusal(
+        `is an instance of ${name}, which would arrive as its inner fields. Send plain data.${CODEC_HINT}`,
+      );
+    }
+  } else if (fields === value && plainPrototypes.length < 8 && !plainPrototypes.includes(prototype)) {
+    plainPrototypes.push(prototype);
+  }
   try {
-    writer.record(value as Properties, Object.keys(value));
+    writer.record(fields, keys);
   } catch (error) {
     if (error instanceof Refusal && name !== 'Object' && !error.message.endsWith(CODEC_HINT))
       error.message += CODEC_HINT;

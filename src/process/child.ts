@@ -58,6 +58,7 @@ async function serve({ settings, poolIndex, threadIndex, program, entry, threadE
     link: { opened: link },
   } as unknown as InitMessage;
   const thread = new PoolThread(init, (...args) => new Runner(...args));
+  thread.scheduler.admit(pump.threadIndex);
   thread.scheduler.threads = 1;
   await thread.start();
 }

@@ -16,6 +16,8 @@ const DEPTH = 64;
 export class InFlightWindow {
   readonly link: MessageLink;
   isAccepting = false;
+  /** Whether the thread has said that it has no room, though it has no call in line. */
+  isFull = false;
   /** Reads the calls that are for this thread alone, once there are any. */
   pinned: QueueReader | undefined;
   /** Calls that occupy the thread or wait for it, oldest first. Only the first can have started. */
@@ -100,6 +102,7 @@ export class InFlightWindow {
   #onFrame(type: FrameType, id: number): void {
     if (type === Frame.AllReported) return void (this.#hasReportedAll = true);
     if (type === Frame.OpenWork) return void (this.hasOpenWork = id === 1);
+    if (type === Frame.Full) return void (this.isFull = id === 1);
     const call = this.#caller.calls.get(id);
     if (type === Frame.Yielded || type === Frame.Returned) this.remove(id);
     if (call === undefined) return;

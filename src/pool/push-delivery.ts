@@ -110,8 +110,8 @@ export class PushDelivery implements Delivery {
     const hasShared = shared.peek();
     let best: InFlightWindow | undefined;
     for (const window of this.#windows) {
-      const { isAccepting, inLine, pinned } = window;
-      if (!isAccepting || (inLine.length > 0 && !mayGoAhead)) continue;
+      const { isAccepting, isFull, inLine, pinned } = window;
+      if (!isAccepting || isFull || (inLine.length > 0 && !mayGoAhead)) continue;
       const isPinned = pinned !== undefined && pinned.peek() && (!hasShared || startsBefore(pinned, shared));
       if (!isPinned && !hasShared) continue;
       if (inLine.length > 0 && !window.takesAhead(this.#callIn(isPinned ? pinned : shared))) continue;

@@ -1,5 +1,7 @@
 import { createContextStorage, emitWarning, now, type AsyncScope, type ContextStorage } from '../platform/index.js';
 import { isThenable } from '../task/thenable.js';
+import { phaseOf } from '../transport/queue-writer.js';
+import { Phase } from '../transport/segment.js';
 import { CallState, AT_WORK, WANTED } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
@@ -22,11 +24,11 @@ interface Needs {
   promotedAt?: number;
 }
 
-/** The first of the calls that is still queued, if any is. Those before it are dropped. */
+/** The first of the calls that is queued, if any is. Drops those that have started: any other may yet come back. */
 function oldestQueued(calls: Set<Call>): Call[] {
   for (const call of calls) {
     if (call.isQueued) return [call];
-    calls.delete(call);
+    if (!call.is(AT_WORK) || phaseOf(call) === Phase.Started) calls.delete(call);
   }
   return [];
 }

@@ -139,8 +139,9 @@ export class PoolThread implements ThreadContext, RunnerEvents {
   }
 
   onNothingToRun(): void {
+    const { slots, slotsUsed, streams, helper } = this.runner;
+    if (slotsUsed >= slots && !this.settings.actors) this.#ownerClient.pushed?.onFull();
     if (!this.#isRetiring || this.#stage === 'starting' || this.#stage === 'tearing down') return;
-    const { slotsUsed, streams, helper } = this.runner;
     // Canceled calls get their grace, which the owner ends by dismissing the thread.
     if (!this.#hasCalls() && (slotsUsed + streams === 0 || this.#isDismissed)) return void this.#tearDown();
     // A generator's reader may need another call before it reads on, so the pool must not wait for this thread.

@@ -34,6 +34,7 @@ export class PushedCalls implements CallSource {
   readonly #paces = new Map<number, Pace>();
   /** Set after a slow call, until the caller has heard of it: calls that it sent ahead meanwhile go back. */
   #returnsAhead = false;
+  #isFull = false;
   #isClosed = false;
   /** The timers and I/O that the thread had before its first call, and whether the caller has been told of more. */
   #openWorkAtStart: number | undefined;
@@ -52,13 +53,15 @@ export class PushedCalls implements CallSource {
         return onAssigned(message);
       }
       this.#returnsAhead &&= (message.flags & CallFlag.Ahead) !== 0;
-      if (this.#returnsAhead || this.#isClosed) link.sendEmpty(Frame.Returned, id);
+      if (this.#returnsAhead || this.#isFull || this.#isClosed) link.sendEmpty(Frame.Returned, id);
       else this.#messages.push(message);
     });
   }
 
   /** Asked only when the thread has room for a call. */
   peek(): boolean {
+    if (this.#isFull) this.#link.sendEmpty(Frame.Full, 0);
+    this.#isFull = false;
     const current = this.#current;
     if (current !== undefined) {
       if (!current.hasStarted) return false;
@@ -100,6 +103,15 @@ export class PushedCalls implements CallSource {
     const hasOpenWork = countOpenWork(false) > (this.#openWorkAtStart ?? Infinity);
     if (hasOpenWork !== this.#hasOpenWork) this.#link.write(Frame.OpenWork, Number(hasOpenWork));
     this.#hasOpenWork = hasOpenWork;
+  }
+
+  /** Every slot is taken. If the caller believed otherwise, as after slots are cut for recycling, its calls go back. */
+  onFull(): void {
+    if (this.#current !== undefined || this.#messages.length === 0) return;
+    this.#isFull = true;
+    this.#link.write(Frame.Full, 1);
+    this.#giveBack(() => true);
+    this.#link.flush();
   }
 
   onCanceled(id: number): void {

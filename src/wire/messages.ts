@@ -34,6 +34,8 @@ export const Frame = {
   Slow: 38,
   /** From the thread's exit hook: it has now reported every call that it started. */
   AllReported: 39,
+  /** The id is 1 if the thread has run out of room since its last `Yielded`, and 0 once it has room again. */
+  Full: 40,
   /** The thread has claimed the call, and loading its module or decoding its arguments may take long. */
   Preparing: 48,
   /** The id is 1 if calls have left timers or I/O on the thread, and 0 once they are gone. */

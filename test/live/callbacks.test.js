@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Parallel, post, progress, ThreadPool } from 'offthread';
-import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { poolFor, range } from '../support/pools.js';
+import { Parallel, post, progress } from 'offthread';
+import { arrivals, arrive, arrived, arrivedSync, createGate, nap, open } from '../support/gate.js';
+import { createPool, poolFor, range } from '../support/pools.js';
 
 const calls = new URL('./fixtures/calls.js', import.meta.url);
-const pool = new ThreadPool({ threads: 1 });
+const pool = createPool({ threads: 1 });
 const mod = pool.bind(calls);
 after(() => pool.close({ timeout: 0 }));
 
@@ -104,7 +104,7 @@ describe('a plain function', () => {
     await arrived(gate);
     const unrelated = mod.add(1, 2);
     assert.equal(await unrelated.wait({ timeout: 100 }), false);
-    Atomics.add(gate, 1, 1);
+    arrive(gate);
     await Promise.all([holder, unrelated]);
   });
 
@@ -217,7 +217,7 @@ test('post does not wait for its caller until the backlog is full, and loses not
     gate,
   );
   arrivedSync(gate, 500);
-  Atomics.wait(gate, 0, 0, 50);
+  nap(50);
   assert.ok(arrivals(gate) < 2000, `${arrivals(gate)} were posted`);
   await task;
   assert.deepEqual(seen, upTo(50_000));
@@ -264,7 +264,7 @@ test('a post callback that polls its own task sees it running until the last mes
     gate,
   );
   arrivedSync(gate, 3);
-  Atomics.wait(gate, 0, 0, 20);
+  nap(20);
   await task;
   assert.deepEqual(seen, [
     ['running', 1],

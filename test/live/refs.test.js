@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
-import { out, ref, ThreadPool } from 'offthread';
+import { out, ref } from 'offthread';
 import { arrived, createGate, open } from '../support/gate.js';
+import { createPool } from '../support/pools.js';
 
-const pool = new ThreadPool({ threads: 1 });
+const pool = createPool({ threads: 1 });
 const mod = pool.bind(new URL('./fixtures/calls.js', import.meta.url));
 after(() => pool.close({ timeout: 0 }));
 

@@ -1,11 +1,10 @@
 import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { after, test } from 'node:test';
-import { ThreadPool } from 'offthread';
 import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { errorOf } from '../support/pools.js';
+import { createPool, errorOf } from '../support/pools.js';
 
-const pool = new ThreadPool({ threads: 1, grace: 0 });
+const pool = createPool({ threads: 1, grace: 0 });
 const mod = pool.bind(new URL('./fixtures/calls.js', import.meta.url));
 after(() => pool.close({ timeout: 0 }));
 

@@ -5,12 +5,12 @@ import { createInterface } from 'node:readline';
 import { PassThrough, Readable } from 'node:stream';
 import { after, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InlineExecutor, Parallel, post, ThreadPool, transfer } from 'offthread';
+import { InlineExecutor, Parallel, post, transfer } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { poolFor, range } from '../support/pools.js';
+import { createPool, poolFor, range } from '../support/pools.js';
 
 const calls = new URL('./fixtures/calls.js', import.meta.url);
-const pool = new ThreadPool({ threads: 1, grace: 50 });
+const pool = createPool({ threads: 1, grace: 50 });
 const mod = pool.bind(calls);
 after(() => pool.close({ timeout: 0 }));
 

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { existsSync } from 'node:fs';
 import { test } from 'node:test';
-import { arrivals, arrived, arrivedSync, createGate, open, until } from '../support/gate.js';
+import { arrivals, arrived, arrivedSync, createGate, nap, open, until } from '../support/gate.js';
 import { errorOf, poolFor, range, tempFile } from '../support/pools.js';
 
 const calls = new URL('../live/fixtures/calls.js', import.meta.url);
@@ -112,7 +112,7 @@ test('a call that finished in time is not timed out by a caller that looks late'
     const [task] = [mod.add.with({ timeout })(1, 2), mod.mark(gate)];
     arrivedSync(gate);
     if (performance.now() - began < timeout) {
-      Atomics.wait(gate, 0, 0, timeout + 10);
+      nap(timeout + 10);
       return assert.equal(await task, 3);
     }
     await task.settled();

@@ -1,31 +1,27 @@
-// A gate orders events between threads without the library's help. It is an Int32Array, so it crosses as an argument.
+// A gate orders events between threads or processes without the library's help. It crosses as an argument.
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { threadId } from 'node:worker_threads';
+import { inFiles, inMemory } from './gate-memory.js';
 
-const OPEN = 0;
-const ARRIVALS = 1;
+export { nap } from './gate-memory.js';
+
 const PATIENCE_MS = 20_000;
 
-export const createGate = () => new Int32Array(new SharedArrayBuffer(8));
-export const arrivals = (gate) => Atomics.load(gate, ARRIVALS);
-export const isOpen = (gate) => Atomics.load(gate, OPEN) === 1;
+/** Whether tests that were written for threads are being run on a ProcessPool. */
+export const onProcesses = process.env.OFFTHREAD_TEST_POOL === 'processes';
+/** What the pool's events call this thread or process. */
+export const ownId = onProcesses ? process.pid : threadId;
 
-export function open(gate) {
-  Atomics.store(gate, OPEN, 1);
-  Atomics.notify(gate, OPEN);
-}
+const state = onProcesses ? inFiles : inMemory;
 
-/** Counts an arrival, and returns how many came before it. */
-export function arrive(gate) {
-  const before = Atomics.add(gate, ARRIVALS, 1);
-  Atomics.notify(gate, ARRIVALS);
-  return before;
-}
+/** `arrive` counts an arrival, and returns how many came before it. */
+export const { create: createGate, arrivals, isOpen, open, arrive } = state;
 
 /** Arrives, then blocks until the gate opens. */
 export function pass(gate) {
   arrive(gate);
-  Atomics.wait(gate, OPEN, 0);
+  while (!isOpen(gate)) state.awaitOpen(gate);
 }
 
 export async function passAsync(gate) {
@@ -35,8 +31,9 @@ export async function passAsync(gate) {
 
 /** Blocks until `count` have arrived. Neither the event loop nor the library gets a turn. */
 export function arrivedSync(gate, count = 1) {
-  for (let seen; (seen = arrivals(gate)) < count;) {
-    assert.notEqual(Atomics.wait(gate, ARRIVALS, seen, PATIENCE_MS), 'timed-out', `${seen} of ${count} arrived`);
+  for (let seen, deadline = Date.now() + PATIENCE_MS; (seen = arrivals(gate)) < count;) {
+    assert.ok(Date.now() < deadline, `${seen} of ${count} arrived`);
+    state.awaitArrival(gate, seen, PATIENCE_MS);
   }
 }
 

@@ -3,10 +3,20 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ThreadPool } from 'offthread';
+import { onProcesses } from './gate.js';
+
+const { ProcessPool } = onProcesses ? await import('offthread/process') : {};
+
+/** A ThreadPool, or with OFFTHREAD_TEST_POOL=processes a ProcessPool with the same options. */
+export function createPool(options) {
+  if (!onProcesses) return new ThreadPool(options);
+  const { threads, ...rest } = options ?? {};
+  return new ProcessPool({ processes: threads, ...rest });
+}
 
 /** A pool that is closed when test `t` ends, whatever it still runs, and `module` bound to it. */
 export function poolFor(t, module, options) {
-  const pool = new ThreadPool(options);
+  const pool = createPool(options);
   t.after(() => pool.close({ timeout: 0 }).catch(() => {}));
   return { pool, mod: pool.bind(module) };
 }

@@ -35,14 +35,14 @@ process.on('SIGINT', () => process.exit(130));
 
 async function runCase(label, runtimeName, { run, missing }) {
   const runtime = findRuntime(runtimeName);
-  if (runtime === undefined) missing = runtimeName;
+  missing ??= runtime.missing;
   if (missing && !process.env.OFFTHREAD_REQUIRE_ALL) {
     counts.skipped++;
-    return console.log(`skip ${label} (no ${missing} on this machine)`);
+    return console.log(`skip ${label} (this machine has no ${missing})`);
   }
   const began = Date.now();
   try {
-    if (missing) throw new Error(`There is no ${missing} on this machine.`);
+    if (missing) throw new Error(`This machine has no ${missing}.`);
     await run(workshop.createProject(runtime));
     counts.passed++;
     console.log(`ok   ${label} (${runtime.version}, ${((Date.now() - began) / 1000).toFixed(1)} s)`);

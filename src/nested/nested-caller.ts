@@ -93,7 +93,8 @@ export class NestedCaller implements CallerHost {
       // In a browser, the links to the other threads may be waiting for this one's event loop.
       const isAlone = !receivesWhileBlocked && this.#links < 2 && this.#helper?.isStuck;
       if (isAlone) return 'it needs an event loop, and no other thread has been linked to the blocked one yet';
-      return this.#helper?.isGridlocked() ? 'it is asynchronous, and every thread of the pool is blocked' : undefined;
+      if (!this.#helper?.isGridlocked()) return undefined;
+      return 'it is asynchronous or has a module to import first, and every thread of the pool is blocked';
     }
     if (holderOf(call) !== pump.threadIndex) return undefined;
     // If this thread ran the call to its end, an urgent poll settles it. Otherwise it needs this thread's event loop.

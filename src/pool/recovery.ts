@@ -1,10 +1,12 @@
 // What a caller does with its calls when a thread ends, does not stop, or cannot start.
+import { ThreadCrashedError } from '../errors.js';
 import { holderOf, phaseOf } from '../transport/queue-writer.js';
 import { Group } from '../transport/scheduler-state.js';
 import { Phase } from '../transport/segment.js';
 import { AT_WORK, CallState } from './call-state.js';
 import type { Call } from './call.js';
 import type { Caller } from './caller.js';
+import { messageOf } from './thread-handle.js';
 
 /** A call whose module ends the thread that loads it would otherwise go round forever. */
 const MOST_FALSE_STARTS = 3;
@@ -25,10 +27,23 @@ export function recover(caller: Caller, threadIndex: number, error: () => unknow
     const isLost = phaseOf(call) === Phase.Started || call.extras?.hasSentMoved;
     if (call.state === CallState.Stopping) {
       if (gone) caller.requeue(call);
-    } else if (isLost || (gone && ++call.extend().falseStarts >= MOST_FALSE_STARTS)) {
+    } else if (isLost) {
       call.transitionToFinishing('faulted', error());
+    } else if (gone && ++call.extend().falseStarts >= MOST_FALSE_STARTS) {
+      call.transitionToFinishing('faulted', explainFalseStarts(error()));
     } else if (gone) caller.requeue(call);
   }
+}
+
+/** A crash's own message says that the call may have run, and this one has not. */
+function explainFalseStarts(lastEnd: unknown): unknown {
+  if (!(lastEnd instanceof ThreadCrashedError)) return lastEnd;
+  const cause = lastEnd.cause ?? lastEnd;
+  return new ThreadCrashedError(
+    `The call never started: ${MOST_FALSE_STARTS} threads in a row ended first. Check what its module does as it loads. ` +
+      `The last one's end: ${messageOf(cause)}`,
+    { cause },
+  );
 }
 
 /** Faults every call that no thread has. */

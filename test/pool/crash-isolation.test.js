@@ -19,6 +19,14 @@ test("a module that ends its thread costs no other module's calls", async (t) =>
   assert.deepEqual(await outcomes(tasks), [1, 'ERR_THREAD_CRASHED', 2]);
 });
 
+test('a call whose module ends each thread that loads it is told that it never started', async (t) => {
+  const { pool } = poolFor(t, WORK, { threads: 1 });
+  const { error } = await pool.bind(POISON).anything().settled();
+  assert.equal(error.name, 'ThreadCrashedError');
+  assert.match(error.message, /never started.*module.*exited with code/);
+  assert.match(error.cause.message, /^it exited with code/);
+});
+
 test('a death finds its call wherever it stood in a long queue', async (t) => {
   const { pool, mod } = poolFor(t, WORK, { threads: 1 });
   pool.pause();

@@ -131,6 +131,12 @@ test('a module that calls itself on a new pool as it loads faults, and says what
   });
 });
 
+test('bind, given an import or the module itself, shows the function to write', async () => {
+  for (const module of [import('node:zlib'), await import('node:zlib')]) {
+    assert.throws(() => pool.bind(module), { name: 'TypeError', message: /such as \(\) => import\(/ });
+  }
+});
+
 test('an inline function that imports a relative path is told to use a URL or bind', async () => {
   await assert.rejects(
     pool.run(() => import('./fixtures/work.js')),

@@ -5,7 +5,9 @@ import { scriptUrl } from './script-url.js';
 /** Turns a URL or a name into the one string that every thread loads the module by. */
 export function moduleSpecifier(module: string | URL): string {
   const name = typeof module === 'string' ? module : (module as URL | undefined)?.href;
-  if (!name) throw new TypeError(`A module is named by a URL or a string, but this is ${show(module)}.`);
+  if (!name) {
+    throw new TypeError(`Name a module by a function such as ${IMPORT_FORM}, a URL or a string, not ${show(module)}.`);
+  }
   if (/^\.\.?(\/|$)/.test(name)) {
     throw new TypeError(
       `A relative path means nothing on another thread. Use new URL('${name}', import.meta.url), or a function such as ${IMPORT_FORM}.`,

@@ -1,7 +1,7 @@
 import { OffthreadError } from '../errors.js';
-import { MAX_WHOLE_DEPTH, RECENT_OBJECTS, type LiveReader, type Properties } from './format.js';
+import { DOUBLE_BYTES, MAX_WHOLE_DEPTH, RECENT_OBJECTS, type LiveReader, type Properties } from './format.js';
 import { Input } from './input.js';
-import { define, readBody, readOther, type Shell } from './read-other.js';
+import { define, emptyArray, readAfterHole, readBody, readOther, type Shell } from './read-other.js';
 import { BUILDER_AT, makeBuilder, readShape, type ReadShape } from './read-shapes.js';
 import { malformed } from './refusal.js';
 import * as Tag from './tags.js';
@@ -153,12 +153,17 @@ export class Decoder extends Input {
   }
 
   array(): unknown[] {
-    return this.fillArray(this.keep(new Array<unknown>(this.elementCount())), 0);
+    const length = this.uint();
+    return this.fillArray(
+      this.keep(this.hasBytesFor(length) ? new Array<unknown>(length) : emptyArray(this, length)),
+      0,
+    );
   }
 
   fillArray(array: unknown[], index: number): unknown[] {
     for (const { length } = array; index < length; index++) {
       if (this.at > this.pauseAt) return this.pause(Tag.Dense, array, index);
+      if (this.bytes[this.at] === Tag.End) return readAfterHole(this, array);
       array[index] = this.read();
     }
     return array;
@@ -166,7 +171,8 @@ export class Decoder extends Input {
 
   /** Apart from other arrays, so that V8 stores the numbers unboxed. */
   numbers(): number[] {
-    const count = this.elementCount();
+    const count = this.uint();
+    if (!this.hasBytesFor(count)) return this.fillNumbers(this.keep(emptyArray(this, count) as number[]), 0);
     if (count === 2) return this.keep([this.number(), this.number()]);
     if (count === 3) return this.keep([this.number(), this.number(), this.number()]);
     // A long array is made for doubles from the start, or the first one would have it copied.
@@ -175,9 +181,19 @@ export class Decoder extends Input {
   }
 
   fillNumbers(array: number[], index: number): number[] {
+    const { bytes, view } = this;
+    // Up to here a double needs no other check.
+    const limit = Math.min(this.pauseAt, this.end - DOUBLE_BYTES);
     for (const { length } = array; index < length; index++) {
-      if (this.at > this.pauseAt) return this.pause(Tag.Numbers, array, index);
-      array[index] = this.number();
+      const { at } = this;
+      if (at <= limit && bytes[at] === Tag.Double) {
+        array[index] = view.getFloat64(at + 1, true);
+        this.at = at + DOUBLE_BYTES;
+      } else if (at > this.pauseAt) {
+        return this.pause(Tag.Numbers, array, index);
+      } else {
+        array[index] = this.number();
+      }
     }
     return array;
   }
@@ -190,11 +206,11 @@ export class Decoder extends Input {
     throw malformed();
   }
 
-  /** Each element takes a byte at least, so false counts cannot reserve more slots than the message has bytes. */
-  elementCount(): number {
-    const count = this.uint();
-    if ((this.elements += count) > this.end - this.start) throw malformed();
-    return count;
+  /** An element takes a byte at least. Holes and false counts must not reserve more slots than the message has bytes. */
+  hasBytesFor(count: number): boolean {
+    if (this.elements + count > this.end - this.start) return false;
+    this.elements += count;
+    return true;
   }
 
   /** Gives the object the next id. */

@@ -5,6 +5,10 @@ export const MAX_BYTES = 1_073_741_824;
 export const MAX_LEVELS = 100_000;
 export const MAX_OBJECTS = 16_000_000;
 
+/** With the tag. */
+export const INT_BYTES = 5;
+export const DOUBLE_BYTES = 9;
+
 /** A container this far down has its contents put off, so neither side's stack grows with the value. */
 export const LATER_DEPTH = 100;
 /** What must be whole before it is revived cannot be put off, and so has a limit of its own. */

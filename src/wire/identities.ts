@@ -4,10 +4,13 @@ import { tooLarge } from './refusal.js';
 /** Up to this many objects, searching a list beats hashing. */
 const SHORT_LIST = 24;
 
+/** Making a Map costs about as much as passing over the Set this many times. */
+const PASSES_PER_MAP = 8;
+
 /**
  * Numbers the objects of a value in the order they are met. This is the largest cost of encoding a large value, and most
- * refer to no object twice, or only to a recent one. So a Set, which is smaller than a Map and needs one look-up, serves
- * until an older object is met again.
+ * refer to few objects twice. So a Set serves, which is smaller than a Map and needs one look-up. The id of an object that
+ * is met again is its place in the Set, and a Map takes over once searching for places has cost as much as making one.
  */
 export class Identities {
   count = 0;
@@ -17,11 +20,14 @@ export class Identities {
   #set: Set<object> | undefined = undefined;
   /** Beside the Set: the last few objects, each at its id modulo their number. */
   #recent: object[] = [];
+  /** Beside the Set: the older objects that were met again, and how many members were passed to find them. */
+  #shared: Map<object, number> | undefined = undefined;
+  #searched = 0;
   #map: Map<object, number> | undefined = undefined;
 
   /** Whether the value is large, and every reference so far has been to a recent object. */
   get refersOnlyToRecent(): boolean {
-    return this.#set !== undefined;
+    return this.#set !== undefined && this.#shared === undefined;
   }
 
   get all(): Iterable<object> {
@@ -57,7 +63,10 @@ export class Identities {
     const { count } = this;
     const { length } = this.#list;
     return () => {
-      for (const object of this.#list.splice(length)) (this.#set ?? this.#map)?.delete(object);
+      for (const object of this.#list.splice(length)) {
+        (this.#set ?? this.#map)?.delete(object);
+        this.#shared?.delete(object);
+      }
       this.count = count;
     };
   }
@@ -67,18 +76,35 @@ export class Identities {
     if (this.#list.length <= SHORT_LIST) while (this.#list.length > 0) this.#list.pop();
     else this.#list = [];
     if (this.#recent.length > 0) this.#recent = [];
-    this.#set = this.#map = undefined;
+    this.#set = this.#shared = this.#map = undefined;
     this.#isMarked = false;
-    this.count = 0;
+    this.count = this.#searched = 0;
   }
 
   #idOf(value: object, set: Set<object>): number {
+    const known = this.#shared?.get(value);
+    if (known !== undefined) return known;
     // After a rollback, a slot may hold an object under an id that it no longer has.
     const oldest = this.#isMarked ? this.count : Math.max(0, this.count - RECENT_OBJECTS);
     for (let id = this.count - 1; id >= oldest; id--) if (this.#recent[id % RECENT_OBJECTS] === value) return id;
+    return this.#searched < this.count * PASSES_PER_MAP ? this.#search(value, set) : this.#changeToMap(value, set);
+  }
+
+  #search(value: object, set: Set<object>): number {
+    let id = 0;
+    for (const object of set) {
+      if (object === value) break;
+      id++;
+    }
+    this.#searched += id;
+    (this.#shared ??= new Map()).set(value, id);
+    return id;
+  }
+
+  #changeToMap(value: object, set: Set<object>): number {
     const map = (this.#map = new Map<object, number>());
     for (const object of set) map.set(object, map.size);
-    this.#set = undefined;
+    this.#set = this.#shared = undefined;
     return map.get(value)!;
   }
 }

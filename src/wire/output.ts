@@ -1,6 +1,7 @@
 import { setBytes, writeText } from '../platform/bytes.js';
-import { MAX_BYTES } from './format.js';
+import { DOUBLE_BYTES, INT_BYTES, MAX_BYTES } from './format.js';
 import { tooLarge } from './refusal.js';
+import * as Tag from './tags.js';
 
 /** Takes constant time on a string that the engine stores in single bytes. */
 const WIDE = /[\u0100-\uffff]/;
@@ -19,6 +20,22 @@ interface Gap {
   readonly at: number;
   readonly size: number;
   readonly source: string | Uint8Array;
+}
+
+/** Writes a number and its tag, and returns how many bytes they took. */
+export function putNumber(bytes: Uint8Array, view: DataView, at: number, n: number): number {
+  if ((n | 0) !== n || (n === 0 && 1 / n < 0)) {
+    bytes[at] = Tag.Double;
+    view.setFloat64(at + 1, n, true);
+    return DOUBLE_BYTES;
+  }
+  if (n >= 0 && n < 192) {
+    bytes[at] = Tag.Small + n;
+    return 1;
+  }
+  bytes[at] = Tag.Int;
+  view.setInt32(at + 1, n, true);
+  return INT_BYTES;
 }
 
 /** A growing run of bytes. */
@@ -108,6 +125,14 @@ export class Output {
     for (; n > 127; n >>>= 7) bytes[at++] = n | 128;
     bytes[at] = n;
     this.length = at + 1;
+  }
+
+  /** With its tag. Returns whether it took a double. */
+  number(n: number): boolean {
+    const at = this.reserve(DOUBLE_BYTES);
+    const size = putNumber(this.bytes, this.view, at, n);
+    this.length = at + size;
+    return size === DOUBLE_BYTES;
   }
 
   string(text: string): void {

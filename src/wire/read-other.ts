@@ -22,6 +22,8 @@ export interface Shell {
   readonly keys: string[] | undefined;
 }
 
+/** From this many, it pays to list once the keys that an object inherits. */
+const MANY_PROPERTIES = 32;
 const LAST_INDEX = 4_294_967_294;
 /** Resizable buffers reserve address space, and one mapping each, whatever they hold: 1 TiB, and 64 MiB at least. */
 const MAX_RESERVED = 1_099_511_627_776;
@@ -149,7 +151,7 @@ function readView(decoder: Decoder): object {
   return new View(memory, offset, length);
 }
 
-function emptyArray(decoder: Decoder, length: number): unknown[] {
+export function emptyArray(decoder: Decoder, length: number): unknown[] {
   const array: unknown[] = [];
   // Slots for holes cost memory that no bytes stand for, so a message gets only so many.
   if ((decoder.slots += length) > decoder.end - decoder.start + 65_536) hashElements(array);
@@ -182,6 +184,13 @@ export function readBody(decoder: Decoder, { tag, value, lenient, index }: Shell
   decoder.lenient = outer;
 }
 
+export function readAfterHole(decoder: Decoder, array: unknown[]): unknown[] {
+  if (decoder.portable) fail();
+  decoder.skip(1);
+  readProperties(decoder, Tag.Record, array as object as Properties, 0);
+  return array;
+}
+
 /** True before an entry, false after the list's `End`, and undefined if the list has paused. */
 function hasMore(decoder: Decoder, tag: number, value: object, index: number): boolean | undefined {
   return decoder.at > decoder.pauseAt ? void decoder.pause(tag, value, index) : !decoder.accept(Tag.End);
@@ -200,7 +209,9 @@ function readEntries(decoder: Decoder, tag: number, collection: object): boolean
 /** With the tag `Error` they are not enumerable. Returns false if it paused. */
 function readProperties(decoder: Decoder, tag: number, object: Properties, count: number): boolean {
   const length = Array.isArray(object) ? object.length : undefined;
-  for (let isHashed = false; ; count++) {
+  let inherited: Set<string> | undefined;
+  for (let isHashed = false, read = 0; ; count++) {
+    if (++read === MANY_PROPERTIES && tag === Tag.Record) inherited = inheritedKeys(object);
     const more = hasMore(decoder, tag, object, count);
     if (!more) return more === false;
     const key = decoder.accept(Tag.Text) ? decoder.string() : fail();
@@ -213,8 +224,15 @@ function readProperties(decoder: Decoder, tag: number, object: Properties, count
         fail();
       }
     }
-    define(object, key, decoder.read(), tag !== Tag.Error);
+    if (inherited?.has(key) === false) object[key] = decoder.read();
+    else define(object, key, decoder.read(), tag !== Tag.Error);
   }
+}
+
+/** For a plain object. Asking it with `in` about a key that was just decoded costs as much as adding that key. */
+function inheritedKeys(object: object): Set<string> | undefined {
+  if (Object.getPrototypeOf(object) !== Object.prototype) return undefined;
+  return new Set(Object.getOwnPropertyNames(Object.prototype));
 }
 
 /** Makes an own property, and runs no setter: not `__proto__`, and none of a registered class. */

@@ -8,7 +8,7 @@ export interface Body {
   readonly tag: number;
   readonly value: object;
   readonly keys: string[];
-  /** The values for `keys`, if they have been read already. */
+  /** The values for the first of `keys`, if they have been read already. */
   readonly values?: unknown[] | undefined;
   /** A Set's members, a Map's keys and values in turn, or the keys that an error does not enumerate. */
   readonly entries?: unknown[] | undefined;
@@ -59,12 +59,12 @@ export function writeBody(writer: Writer, { tag, value, keys, values, entries, l
   writer.lenient = outer;
 }
 
-function writeProperties(writer: Writer, object: Properties, keys: string[], values?: unknown[]): void {
+export function writeProperties(writer: Writer, object: Properties, keys: string[], values?: unknown[]): void {
   for (let i = 0; i < keys.length; i++) {
     const key = keys[i];
     const undo = writer.lenient ? writer.checkpoint() : undefined;
     try {
-      const value = values === undefined ? object[key] : values[i];
+      const value = values !== undefined && i < values.length ? values[i] : object[key];
       if (value === undefined && !Object.hasOwn(object, key)) continue;
       writer.write(key);
       writer.write(value);

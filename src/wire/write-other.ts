@@ -6,6 +6,7 @@ import { cannotCross, madeUp, notPortable, notToProcess, Refusal } from './refus
 import { codecHooks, registry } from './registry.js';
 import { CONSTANT, type Snapshot } from './snapshots.js';
 import * as Tag from './tags.js';
+import { writeArray } from './write-arrays.js';
 import { beginContainer, endContainer } from './write-containers.js';
 import { takeMove, writeItem, writeMemory, writeView } from './write-memory.js';
 import type { Writer } from './writer.js';
@@ -23,7 +24,7 @@ export function writeOther(writer: Writer, value: object, prototype: object | nu
     if (registered === undefined) return writeInstance(writer, value as Properties, prototype, kind);
   }
   if (type === 'SharedArrayBuffer') return writeItem(writer, value, 'a SharedArrayBuffer');
-  if (type === 'Array' && registered === undefined) return writer.array(value as unknown[]);
+  if (type === 'Array' && registered === undefined) return writeArray(writer, value as unknown[]);
 
   const hasBody = registered !== undefined || type === 'Map' || type === 'Set' || type === 'Error';
   if (hasBody) beginContainer(writer);
@@ -161,7 +162,6 @@ function writeHost(writer: Writer, value: object, { type, name }: Kind): void {
 
 /** Uses the built-in methods, which a subclass cannot override. Returns the entries for the body, if it has any. */
 function writeHead(writer: Writer, value: object, type: string, kind: Kind): unknown[] | undefined {
-  const entries: unknown[] = [];
   switch (type) {
     case 'View':
       writeView(writer, value as ArrayBufferView);
@@ -175,12 +175,10 @@ function writeHead(writer: Writer, value: object, type: string, kind: Kind): unk
       break;
     case 'Map':
       writer.byte(Tag.Map);
-      Map.prototype.forEach.call(value, (entry, key) => entries.push(key, entry));
-      return entries;
+      return entriesOf(value as Map<unknown, unknown>);
     case 'Set':
       writer.byte(Tag.Set);
-      Set.prototype.forEach.call(value, (member) => entries.push(member));
-      return entries;
+      return [...Set.prototype.values.call(value)];
     case 'Error':
       return writeErrorHead(writer, value as Error, kind.base!);
     case 'RegExp':
@@ -208,6 +206,17 @@ function writeHead(writer: Writer, value: object, type: string, kind: Kind): unk
       writer.byte(Tag.Record);
   }
   return undefined;
+}
+
+/** Keys and values in turn. The list is made at its size, as growing it would cost more than filling it. */
+function entriesOf(map: Map<unknown, unknown>): unknown[] {
+  const entries = new Array<unknown>(Reflect.get(Map.prototype, 'size', map) * 2);
+  let count = 0;
+  Map.prototype.forEach.call(map, (value, key) => {
+    entries[count++] = key;
+    entries[count++] = value;
+  });
+  return entries;
 }
 
 /** A subclass may keep its entries elsewhere, as a state library's draft or an LRU cache does. Its `size` then differs. */

@@ -1,4 +1,4 @@
-import { hasOnlyIndexes, hidesProperties } from '../platform/reflection.js';
+import { hidesProperties } from '../platform/reflection.js';
 import { Decoder } from './decoder.js';
 import { LATER_DEPTH, LIVE, MAX_WHOLE_DEPTH, PACK, type LiveWriter, type Properties } from './format.js';
 import { Identities } from './identities.js';
@@ -6,16 +6,14 @@ import { Output } from './output.js';
 import { cannotCross, madeUp, stepTo, tooLarge, under } from './refusal.js';
 import { constants, openConstant } from './snapshots.js';
 import * as Tag from './tags.js';
+import { writeArray } from './write-arrays.js';
 import { writeBody, writeContainer, type Body } from './write-containers.js';
 import { writeConstant, writeFunction, writeOther } from './write-other.js';
 import { shapeOf, writeShape } from './write-shapes.js';
 
-/** From this length, listing an array's keys costs more than asking the runtime whether it has any but indexes. */
-const LONG_ARRAY = 128;
-
 let stamps = 0;
 
-/** Walks a value. Primitives, records and dense arrays are written here; the rest in the `write-` files. */
+/** Walks a value. Primitives and records are written here; the rest in the `write-` files. */
 export class Writer extends Output {
   /** Refuse what cannot leave this machine. */
   portable = false;
@@ -71,26 +69,6 @@ export class Writer extends Output {
     this.string(value.toString(16));
   }
 
-  /** Returns whether it took a double. */
-  number(n: number): boolean {
-    const at = this.reserve(9);
-    if ((n | 0) !== n || (n === 0 && 1 / n < 0)) {
-      this.bytes[at] = Tag.Double;
-      this.view.setFloat64(at + 1, n, true);
-      this.length = at + 9;
-      return true;
-    }
-    if (n >= 0 && n < 192) {
-      this.bytes[at] = Tag.Small + n;
-      this.length = at + 1;
-    } else {
-      this.bytes[at] = Tag.Int;
-      this.view.setInt32(at + 1, n, true);
-      this.length = at + 5;
-    }
-    return false;
-  }
-
   object(value: object): void {
     const snapshot = constants.snapshots?.get(value);
     // Another machine gets a plain copy of a constant as it was.
@@ -102,7 +80,7 @@ export class Writer extends Output {
     if (snapshot !== undefined && !this.portable) return writeConstant(this, snapshot);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (Array.isArray(value)) {
-      if (prototype === Array.prototype) return this.array(value);
+      if (prototype === Array.prototype) return writeArray(this, value);
     } else if (
       (prototype === Object.prototype || this.plainPrototypes.includes(prototype)) &&
       typeof value === 'object' &&
@@ -151,54 +129,6 @@ export class Writer extends Output {
     } catch (error) {
       throw under(error, stepTo(keys[i]));
     }
-    this.depth--;
-  }
-
-  array(array: unknown[]): void {
-    const length = get(array, 'length');
-    if (this.lenient || this.depth >= LATER_DEPTH) return writeContainer(this, Tag.Sparse, array, Object.keys(array));
-    if (length < LONG_ARRAY) {
-      const keys = Object.keys(array);
-      // Indexes come first, so with a hole and an extra property the last key is not the last index.
-      const isDense = keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
-      if (!isDense) return writeContainer(this, Tag.Sparse, array, keys);
-    } else if (hasHoles(array)) {
-      return writeContainer(this, Tag.Sparse, array, Object.keys(array));
-    } else if (!hasOnlyIndexes(array)) {
-      // The language's one way to learn of extra properties without making a string of every index.
-      const values = Object.values(array);
-      if (values.length !== length) {
-        const keys = Object.keys(array);
-        // Its getters have run, and must not run again.
-        return writeContainer(this, Tag.Sparse, array, keys, keys.length === values.length ? values : undefined);
-      }
-      array = values;
-    }
-    this.elements(array, length);
-  }
-
-  elements(array: unknown[], length: number): void {
-    const start = this.length;
-    this.byte(Tag.Dense);
-    this.uint(length);
-    let i = 0;
-    let isNumbers = !this.portable;
-    let hasDouble = false;
-    this.depth++;
-    try {
-      for (; i < length; i++) {
-        const element = get(array, i);
-        if (typeof element !== 'number') {
-          isNumbers = false;
-          this.write(element);
-        } else if (this.number(element)) {
-          hasDouble = true;
-        }
-      }
-    } catch (error) {
-      throw under(error, `[${i}]`);
-    }
-    if (isNumbers && hasDouble) this.bytes[start] = Tag.Numbers;
     this.depth--;
   }
 
@@ -266,18 +196,4 @@ export class Writer extends Output {
 
 function isBranded(value: Properties): boolean {
   return value[PACK] !== undefined || value[LIVE] !== undefined || value[Symbol.asyncIterator] !== undefined;
-}
-
-/**
- * Optimised code that has seen arrays of doubles and of objects turns the first kind into the second as it reads them,
- * which would box every number in the caller's own array. Reading `length` here too keeps V8 from specialising it.
- */
-function get<K extends number | 'length'>(array: unknown[], key: K): unknown[][K] {
-  return array[key];
-}
-
-/** Not by `in`, for the reason given at `get`. */
-function hasHoles(array: unknown[]): boolean {
-  for (let i = 0, { length } = array; i < length; i++) if (!Reflect.has(array, i)) return true;
-  return false;
 }

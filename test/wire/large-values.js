@@ -41,6 +41,7 @@ const ODDITIES = [
   (list, at, odd) => delete list[at] && (list.extra = odd),
   (list, at, odd) => Object.defineProperty(list, at, getter(odd)),
   (list, at) => (list[at] = list[at >> 1]),
+  (list, at) => list.forEach((_, i) => i > at && i % 2 && (list[i] = list[i - at - 1])),
   (list, at) => (list[at] = list),
   (list, at, odd) => isObject(list[at]) && (list[at].extra = odd),
   (list, at) => isObject(list[at]) && (list[at].parent = list),
@@ -51,8 +52,8 @@ const ODDITIES = [
 
 export const largeValue = fc
   .record({
-    length: fc.constantFrom(24, 25, 127, 128, 300, 1001),
-    place: fc.oneof(fc.constantFrom(0, -1), fc.nat(1000)),
+    length: fc.constantFrom(24, 25, 127, 128, 300, 1001, 2300),
+    place: fc.oneof(fc.constantFrom(0, -1), fc.nat(2300)),
     element: fc.constantFrom(...ELEMENTS),
     contain: fc.oneof(fc.constant(CONTAINERS[0]), fc.constantFrom(...CONTAINERS)),
     spoil: fc.constantFrom(...ODDITIES),

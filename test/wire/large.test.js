@@ -71,6 +71,43 @@ test('a getter in a long array runs once, and so does one behind a proxy', () =>
   }
 });
 
+test('a hole in a long array of numbers runs no getter twice, on either side of it', () => {
+  for (const key of [0, 10, 200, 2049, 2999]) {
+    let runs = 0;
+    const array = Object.defineProperty(Array(3000).fill(0.5), key, { enumerable: true, get: () => ++runs });
+    delete array[100];
+    const copy = clone(array);
+    assert.deepEqual([copy[key], runs, 100 in copy, Object.keys(copy).length], [1, 1, false, 2999]);
+  }
+});
+
+test('long arrays that are mostly holes leave room for the arrays after them', () => {
+  const doubles = Array.from({ length: 200 }, (_, i) => i + 0.5);
+  for (const length of [128, 1000, 1800, 2000, 2200, 100_000, 2 ** 32 - 1]) {
+    const holey = () => Object.assign([1, 2], { length, [length - 1]: 3 });
+    const value = [holey(), holey(), doubles, doubles.map(String)];
+    for (const copy of [clone(value), decodeInSlices(encodeLocally(value), 0).value]) {
+      assert.deepEqual(copy.map(Object.entries), value.map(Object.entries));
+      assert.equal(copy[0].length, length);
+    }
+  }
+});
+
+test('shared objects stay shared, however many there are', () => {
+  const objects = Array.from({ length: 2000 }, (_, id) => ({ id }));
+  for (const count of [1, 5, 1900]) {
+    const [all, ...again] = clone([objects, ...[1, 2].map(() => objects.slice(1900 - count, 1900))]);
+    for (const part of again) assert.ok(part.every((object, i) => object === all[1900 - count + i]));
+  }
+});
+
+test('a large dictionary may have any key that objects inherit', () => {
+  const keys = [...Array.from({ length: 200 }, (_, i) => `k${i}`), ...Object.getOwnPropertyNames(Object.prototype)];
+  const copy = clone(Object.fromEntries(keys.map((key) => [key, { key }])));
+  assert.deepEqual(Object.keys(copy), keys);
+  assert.equal(Object.getPrototypeOf(copy), Object.prototype);
+});
+
 test('repeated strings that differ in one character, wherever it is, are told apart', () => {
   const strings = [];
   for (let length = 1; length <= 34; length++) {

@@ -161,8 +161,7 @@ export class NestedCaller implements CallerHost {
     this.#helper.isNesting = isNesting;
     if (isNesting) scheduler.enter(Group.Nesting, pump.threadIndex);
     else scheduler.leave(Group.Nesting, pump.threadIndex);
-    // The owner may be waiting for the pool to become idle.
-    this.#thread.owner.wakePeer();
+    this.#thread.onNesting(isNesting);
     pump.wake();
   }
 }

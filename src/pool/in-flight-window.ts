@@ -1,6 +1,7 @@
 import { writeCallMessage } from '../transport/call-message.js';
 import type { MessageLink } from '../transport/message-link.js';
 import type { QueueReader } from '../transport/queue-reader.js';
+import { Group } from '../transport/scheduler-state.js';
 import type { SegmentAllocator } from '../transport/segment-allocator.js';
 import { CallFlag } from '../transport/segment.js';
 import { Channel, Frame, type FrameType } from '../wire/messages.js';
@@ -99,7 +100,15 @@ export class InFlightWindow {
     call?.allocator?.segment.transitionToStarted(call.number, this.link.peer);
   }
 
+  /** Does for the thread what one with shared memory does for itself. */
+  setNesting(isNesting: boolean): void {
+    const { scheduler } = this.#caller;
+    if (isNesting) scheduler.enter(Group.Nesting, this.link.peer);
+    else scheduler.leave(Group.Nesting, this.link.peer);
+  }
+
   #onFrame(type: FrameType, id: number): void {
+    if (type === Frame.Nesting) return this.setNesting(id === 1);
     if (type === Frame.AllReported) return void (this.#hasReportedAll = true);
     if (type === Frame.OpenWork) return void (this.hasOpenWork = id === 1);
     if (type === Frame.Full) return void (this.isFull = id === 1);

@@ -46,6 +46,7 @@ export class PushDelivery implements Delivery {
     const window = this.#windowTo(link.peer);
     // To run a call twice is worse than to fault one that had not quite started.
     window?.markStarted(window.presumedStarted);
+    window?.setNesting(false);
     this.#windows = this.#windows.filter((other) => other !== window);
   }
 

@@ -124,6 +124,13 @@ export class PoolThread implements ThreadContext, RunnerEvents {
     this.#addClient(end, true);
   }
 
+  /** Nested calls have begun or ended. The owner may be waiting for the pool to become idle. */
+  onNesting(isNesting: boolean): void {
+    const { pushed, runs } = this.#ownerClient;
+    if (pushed) pushed.onNesting(isNesting, runs.size > this.runner.streams);
+    else this.owner.wakePeer();
+  }
+
   onCallEnded(): void {
     const { runner } = this;
     const { recycleCalls, recycleHeapMb } = this.settings;

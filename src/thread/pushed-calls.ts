@@ -41,6 +41,9 @@ export class PushedCalls implements CallSource {
   #hasOpenWork = false;
   /** How many calls have ended since they were last counted. */
   #uncounted = 0;
+  /** Whether nested calls made from this thread are pending, and what the caller was last told of that. */
+  #isNesting = false;
+  #isSeenNesting = false;
   readonly #knownTargets = new Set<number>();
 
   /** `onAssigned` gets the calls that are to start whether or not the thread has room. */
@@ -95,6 +98,7 @@ export class PushedCalls implements CallSource {
 
   /** Comes just before a call's outcome is sent. */
   onEnding(id: number): void {
+    this.#reportNesting();
     const pace = id === this.#current?.id ? this.#time(this.#current, now() - this.#startedAt) : undefined;
     // Counting costs as much as a quick call, and more with each timer that there is.
     if ((pace?.isQuick || this.#hasOpenWork) && ++this.#uncounted < TRIAL_CALLS) return;
@@ -103,6 +107,13 @@ export class PushedCalls implements CallSource {
     const hasOpenWork = countOpenWork(false) > (this.#openWorkAtStart ?? Infinity);
     if (hasOpenWork !== this.#hasOpenWork) this.#link.write(Frame.OpenWork, Number(hasOpenWork));
     this.#hasOpenWork = hasOpenWork;
+  }
+
+  /** While one of the caller's calls is running the pool is busy anyway, so the news can wait for that call's end. */
+  onNesting(isNesting: boolean, hasAsyncCalls: boolean): void {
+    this.#isNesting = isNesting;
+    if (isNesting && (hasAsyncCalls || this.#current !== undefined)) return;
+    if (this.#reportNesting()) this.#link.flush();
   }
 
   /** Every slot is taken. If the caller believed otherwise, as after slots are cut for recycling, its calls go back. */
@@ -143,6 +154,13 @@ export class PushedCalls implements CallSource {
     // Waking the caller may have cost this thread its core, which is no fault of the call's.
     this.#startedAt = now();
   };
+
+  #reportNesting(): boolean {
+    if (this.#isNesting === this.#isSeenNesting) return false;
+    this.#isSeenNesting = this.#isNesting;
+    this.#link.write(Frame.Nesting, Number(this.#isNesting));
+    return true;
+  }
 
   #reportIfSlowToStart(message: CallMessage): void {
     const target = message.field(0, Field.Target);

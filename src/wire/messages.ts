@@ -40,6 +40,8 @@ export const Frame = {
   Preparing: 48,
   /** The id is 1 if calls have left timers or I/O on the thread, and 0 once they are gone. */
   OpenWork: 49,
+  /** The id is 1 if the thread has nested calls that its owner's calls may not outlast, and 0 once they have ended. */
+  Nesting: 50,
 
   // Channel.Interned, to a thread.
   /** Something that queued calls name by this id: a target, or a value that only a port can carry. */

@@ -6,6 +6,8 @@ import { LIVE, type LiveEnd, type LiveKind } from './kind.js';
 import type { LivePort } from './port.js';
 
 const PROGRESS_WEIGHT_PER_MARK = 32;
+/** A process waits when its pipe is full, which on Linux takes only some 150 short messages. */
+const PIPED_PROGRESS_WEIGHT_PER_MARK = 8;
 /** Without shared memory a synchronous loop cannot receive echoes, so with a full backlog it reports this often. */
 const UNHEARD_REPORT_MS = 16;
 
@@ -87,7 +89,8 @@ export const progressKind: LiveKind<Listener> = {
   name: 'progress',
   openOnCaller: (listener, port) => openOnCaller(listener, port, false),
   openOnThread(_, port) {
-    const backlog = new Backlog(port, PROGRESS_WEIGHT_PER_MARK);
+    const isPiped = port.call.host.link?.isProcess;
+    const backlog = new Backlog(port, isPiped ? PIPED_PROGRESS_WEIGHT_PER_MARK : PROGRESS_WEIGHT_PER_MARK);
     let heldBack: unknown[] | undefined;
     let dueAt = 0;
     const flush = (): void => {

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { after, describe, test } from 'node:test';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Parallel, post, progress } from 'offthread';
-import { arrivals, arrive, arrived, arrivedSync, createGate, nap, open } from '../support/gate.js';
-import { createPool, poolFor, range } from '../support/pools.js';
+import { arrivals, arrive, arrived, arrivedSync, createGate, nap, onProcesses, open } from '../support/gate.js';
+import { blocksOnTask, createPool, poolFor, range } from '../support/pools.js';
 
 const calls = new URL('./fixtures/calls.js', import.meta.url);
 const pool = createPool({ threads: 1 });
@@ -44,7 +44,7 @@ describe('a plain function', () => {
     });
   });
 
-  test('can make calls of its own, and block on them while a thread is free', async (t) => {
+  test('can make calls of its own, and block on them while a thread is free', blocksOnTask, async (t) => {
     const { mod } = poolFor(t, calls, { threads: 2 });
     assert.equal(mod.call(() => mod.add(1, 2).resultSync()).resultSync(), 3);
   });
@@ -119,22 +119,26 @@ describe('a plain function', () => {
 for (const [name, wrap] of Object.entries(kinds)) {
   describe(`${name} as a callback`, () => {
     for (const [how, wait] of Object.entries(waits)) {
-      test(`is served in order before the task settles, also through a nested call (${how})`, async () => {
-        for (const call of [mod.report, (...args) => mod.forwardSync('report', ...args)]) {
-          const seen = [];
-          assert.equal(
-            await wait(
-              call(
-                wrap((n) => void seen.push(n)),
-                100,
+      test(
+        `is served in order before the task settles, also through a nested call (${how})`,
+        how === 'blocking' ? blocksOnTask : {},
+        async () => {
+          for (const call of [mod.report, (...args) => mod.forwardSync('report', ...args)]) {
+            const seen = [];
+            assert.equal(
+              await wait(
+                call(
+                  wrap((n) => void seen.push(n)),
+                  100,
+                ),
               ),
-            ),
-            'done',
-          );
-          if (wrap === progress) assert.deepEqual([seen.at(-1), seen], [100, seen.toSorted((a, b) => a - b)]);
-          else assert.deepEqual(seen, upTo(100));
-        }
-      });
+              'done',
+            );
+            if (wrap === progress) assert.deepEqual([seen.at(-1), seen], [100, seen.toSorted((a, b) => a - b)]);
+            else assert.deepEqual(seen, upTo(100));
+          }
+        },
+      );
     }
 
     test('has had its last message when the function throws', async () => {
@@ -216,7 +220,8 @@ test('post does not wait for its caller until the backlog is full, and loses not
     50_000,
     gate,
   );
-  arrivedSync(gate, 500);
+  // A process also waits once its pipe is full.
+  arrivedSync(gate, onProcesses ? 50 : 500);
   nap(50);
   assert.ok(arrivals(gate) < 2000, `${arrivals(gate)} were posted`);
   await task;
@@ -245,7 +250,7 @@ test('a progress report is copied when it is made', async () => {
   assert.equal(last, 5000);
 });
 
-test('a post callback that blocks does not reorder messages or overflow the stack', async (t) => {
+test('a post callback that blocks does not reorder messages or overflow the stack', blocksOnTask, async (t) => {
   const { mod } = poolFor(t, calls, { threads: 2 });
   const seen = [];
   await mod.report(

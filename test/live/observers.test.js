@@ -3,10 +3,9 @@ import { test } from 'node:test';
 import { ActorSystem, AsyncLocal, InlineExecutor, observer } from 'offthread';
 import { runScript } from '../support/child.js';
 import { until } from '../support/gate.js';
-import { poolFor, range } from '../support/pools.js';
+import { blocksOnTask, poolFor, range, threadsOnly } from '../support/pools.js';
 
 const module = new URL('./fixtures/events.js', import.meta.url);
-const skip = process.env.OFFTHREAD_TRANSPORT === 'messages' && 'needs shared memory';
 
 function open(t) {
   const events = [];
@@ -56,19 +55,23 @@ for (const kind of ['a pool', 'InlineExecutor']) {
   });
 }
 
-test('a thread that gets about a thousand events ahead waits, until it is heard or disposed', async (t) => {
-  const { mod, listener } = open(t);
-  const sent = new Int32Array(new SharedArrayBuffer(4));
-  await mod.keep(listener);
-  void mod.raiseLater(1e6, sent);
-  while (Atomics.load(sent, 0) < 1000);
-  Atomics.wait(sent, 0, Atomics.load(sent, 0), 100);
-  assert.ok(Atomics.load(sent, 0) <= 1024);
-  listener[Symbol.dispose]();
-  await until(() => Atomics.load(sent, 0) === 1e6);
-});
+test(
+  'a thread that gets about a thousand events ahead waits, until it is heard or disposed',
+  threadsOnly('memory is not shared'),
+  async (t) => {
+    const { mod, listener } = open(t);
+    const sent = new Int32Array(new SharedArrayBuffer(4));
+    await mod.keep(listener);
+    void mod.raiseLater(1e6, sent);
+    while (Atomics.load(sent, 0) < 1000);
+    Atomics.wait(sent, 0, Atomics.load(sent, 0), 100);
+    assert.ok(Atomics.load(sent, 0) <= 1024);
+    listener[Symbol.dispose]();
+    await until(() => Atomics.load(sent, 0) === 1e6);
+  },
+);
 
-test('a listener that blocks on the thread that it has held up is not deadlocked', { skip }, async (t) => {
+test('a listener that blocks on the thread that it has held up is not deadlocked', blocksOnTask, async (t) => {
   const { mod } = open(t);
   const events = [];
   await mod.keep(observer((event) => (event === 0 && mod.drop(null).resultSync(), events.push(event))));
@@ -77,21 +80,25 @@ test('a listener that blocks on the thread that it has held up is not deadlocked
   assert.deepEqual(events, range(1500));
 });
 
-test('it can be passed on to a nested call and to an actor', async (t) => {
-  const { mod, events, listener } = open(t);
-  const system = new ActorSystem({ threads: 1 });
-  t.after(() => system.close());
-  const device = system.bind(new URL('../actors/fixtures/devices.js', import.meta.url)).Device.get(1);
-  await mod.passOn(listener);
-  await mod.raise('nested');
-  await mod.subscribeTo(device, listener);
-  await device.raise('actor');
-  await until(() => events.length === 2);
-  assert.deepEqual(events, ['nested', 'actor']);
-  // The thread in the middle ends. The actor is not held up by the backlog that nobody reads.
-  await mod.exit().settled();
-  await device.raiseMany(5000);
-});
+test(
+  'it can be passed on to a nested call and to an actor',
+  threadsOnly('an actor reference cannot cross'),
+  async (t) => {
+    const { mod, events, listener } = open(t);
+    const system = new ActorSystem({ threads: 1 });
+    t.after(() => system.close());
+    const device = system.bind(new URL('../actors/fixtures/devices.js', import.meta.url)).Device.get(1);
+    await mod.passOn(listener);
+    await mod.raise('nested');
+    await mod.subscribeTo(device, listener);
+    await device.raise('actor');
+    await until(() => events.length === 2);
+    assert.deepEqual(events, ['nested', 'actor']);
+    // The thread in the middle ends. The actor is not held up by the backlog that nobody reads.
+    await mod.exit().settled();
+    await device.raiseMany(5000);
+  },
+);
 
 test('bad input is named', async (t) => {
   const { pool, mod, listener } = open(t);
@@ -107,8 +114,11 @@ test('bad input is named', async (t) => {
   assert.equal(await mod.keep(listener), 1);
 });
 
-test('over messages too, an observer and a post callback hold their thread until they are heard', async () => {
-  const source = `
+test(
+  'over messages too, an observer and a post callback hold their thread until they are heard',
+  threadsOnly('memory is not shared'),
+  async () => {
+    const source = `
     import { observer, post, ThreadPool } from 'offthread';
     const pool = new ThreadPool({ threads: 1 });
     await pool.warm();
@@ -123,14 +133,16 @@ test('over messages too, an observer and a post callback hold their thread until
       await task;
       console.log(ahead <= 1024, heard);
     }`;
-  const result = await runScript(source, [], { OFFTHREAD_TRANSPORT: 'messages' });
-  assert.deepEqual(result, { code: 0, stdout: 'true 5000\ntrue 5000\n', stderr: '' });
-});
+    const result = await runScript(source, [], { OFFTHREAD_TRANSPORT: 'messages' });
+    assert.deepEqual(result, { code: 0, stdout: 'true 5000\ntrue 5000\n', stderr: '' });
+  },
+);
 
 const PRELUDE = `
-  import { observer, ThreadPool } from 'offthread';
+  import { observer } from 'offthread';
   import { until } from './test/support/gate.js';
-  const pool = new ThreadPool({ threads: 1 });
+  import { createPool } from './test/support/pools.js';
+  const pool = createPool({ threads: 1 });
   const mod = pool.bind(${JSON.stringify(module)});
 `;
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import { out, ref } from 'offthread';
-import { arrived, createGate, open } from '../support/gate.js';
+import { arrived, createGate, onProcesses, open } from '../support/gate.js';
 import { createPool } from '../support/pools.js';
 
 const pool = createPool({ threads: 1 });
@@ -11,7 +11,7 @@ after(() => pool.close({ timeout: 0 }));
 test('a ref and an out are copied back when the call ends, awaited or blocking', async () => {
   const [count, result] = [ref(1), out()];
   assert.deepEqual([await mod.increment(count, result), count.value, result.value], [9, 2, 7]);
-  assert.deepEqual([mod.increment(count).resultSync(), count.value], [9, 3]);
+  if (!onProcesses) assert.deepEqual([mod.increment(count).resultSync(), count.value], [9, 3]);
 });
 
 test('ref.kept-after-throw', async () => {

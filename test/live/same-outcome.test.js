@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { InlineExecutor, post, ref } from 'offthread';
+import { onProcesses } from '../support/gate.js';
 import { poolFor } from '../support/pools.js';
 import * as direct from './fixtures/calls.js';
 
@@ -37,12 +38,8 @@ test('generated calls have the same outcome on an executor as when called direct
   const name = fc.constantFrom('perform', 'performAsync');
   const property = fc.asyncProperty(name, script, value, async (name, steps, initial) => {
     const expected = await observe(direct[name], steps, initial);
-    const ways = [
-      mod[name],
-      inline[name],
-      (...args) => mod[name](...args).resultSync(),
-      (...args) => mod.forward(name, ...args),
-    ];
+    const ways = [mod[name], inline[name], (...args) => mod.forward(name, ...args)];
+    if (!onProcesses) ways.push((...args) => mod[name](...args).resultSync());
     for (const outcome of await Promise.all(ways.map((call) => observe(call, steps, initial)))) {
       assert.deepEqual(outcome, expected);
     }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { getEventListeners } from 'node:events';
 import { after, test } from 'node:test';
 import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { createPool, errorOf } from '../support/pools.js';
+import { blocksOnTask, createPool, errorOf } from '../support/pools.js';
 
 const pool = createPool({ threads: 1, grace: 0 });
 const mod = pool.bind(new URL('./fixtures/calls.js', import.meta.url));
@@ -99,7 +99,7 @@ test('one signal passed twice is one signal', async () => {
   assert.equal(await mod.same(signal, signal), true);
 });
 
-test('a caller that never yields can abort and block', () => {
+test('a caller that never yields can abort and block', blocksOnTask, () => {
   const [controller, gate] = [new AbortController(), createGate()];
   const task = mod.poll(controller.signal, gate);
   arrivedSync(gate);

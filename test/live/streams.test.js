@@ -7,7 +7,7 @@ import { after, describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { InlineExecutor, Parallel, post, transfer } from 'offthread';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { createPool, poolFor, range } from '../support/pools.js';
+import { createPool, poolFor, range, threadsOnly } from '../support/pools.js';
 
 const calls = new URL('./fixtures/calls.js', import.meta.url);
 const pool = createPool({ threads: 1, grace: 50 });
@@ -155,8 +155,11 @@ describe('a generator export', () => {
     assert.deepEqual(await collect(mod.readable(3)), [0, 1, 2]);
   });
 
-  test('can be a web stream, which is moved whole if it is marked for transfer', async () => {
+  test('can be a web stream', async () => {
     assert.deepEqual(await collect(pool.run(() => new Blob(['ab']).stream())), [new Uint8Array([97, 98])]);
+  });
+
+  test('a web stream that is marked for transfer is moved whole', threadsOnly('a stream cannot move'), async () => {
     const moved = transfer(new Blob(['ab']).stream());
     assert.equal(await pool.run((stream) => new Response(stream).text(), moved), 'ab');
   });

@@ -4,7 +4,7 @@ import { getEventListeners } from 'node:events';
 import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { arrivals, arrived, arrivedSync, createGate, nap, open, until } from '../support/gate.js';
-import { errorOf, poolFor, range, tempFile } from '../support/pools.js';
+import { blocksOnTask, errorOf, poolFor, range, tempFile, threadsOnly } from '../support/pools.js';
 
 const calls = new URL('../live/fixtures/calls.js', import.meta.url);
 
@@ -86,16 +86,20 @@ for (const name of ['spin', 'never', 'hold']) {
   });
 }
 
-test('a thread stuck in a native call is replaced without waiting for it', async (t) => {
-  const { mod } = poolFor(t, calls, { threads: 1, grace: 10 });
-  const file = tempFile(t);
-  const task = mod.stuck(file);
-  await until(() => existsSync(file));
-  task.cancel();
-  assert.equal(await Promise.race([task.stopped, mod.add(1, 2)]), 3);
-});
+test(
+  'a thread stuck in a native call is replaced without waiting for it',
+  threadsOnly('such a call is killed'),
+  async (t) => {
+    const { mod } = poolFor(t, calls, { threads: 1, grace: 10 });
+    const file = tempFile(t);
+    const task = mod.stuck(file);
+    await until(() => existsSync(file));
+    task.cancel();
+    assert.equal(await Promise.race([task.stopped, mod.add(1, 2)]), 3);
+  },
+);
 
-test('a blocked caller serves a timeout and the grace after it, and gets a new thread', (t) => {
+test('a blocked caller serves a timeout and the grace after it, and gets a new thread', blocksOnTask, (t) => {
   const { mod } = poolFor(t, calls, { threads: 1, grace: 10 });
   mod.id().resultSync();
   assert.throws(() => mod.spin.with({ timeout: 50 })(createGate()).resultSync(), { name: 'TimeoutError' });
@@ -109,11 +113,11 @@ test('a call that finished in time is not timed out by a caller that looks late'
   for (let timeout = 100; ; timeout *= 2) {
     await new Promise((resolve) => setImmediate(resolve));
     const [gate, began] = [createGate(), performance.now()];
-    const [task] = [mod.add.with({ timeout })(1, 2), mod.mark(gate)];
+    const task = mod.markAfterReturn.with({ timeout })(gate);
     arrivedSync(gate);
     if (performance.now() - began < timeout) {
       nap(timeout + 10);
-      return assert.equal(await task, 3);
+      return assert.equal(await task, 'done');
     }
     await task.settled();
   }

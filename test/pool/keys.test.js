@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { InlineExecutor, Parallel, transfer } from 'offthread';
 import { arrivals, arrived, arrivedSync, createGate, open, until } from '../support/gate.js';
-import { errorOf, needsSharedMemory, poolFor, range } from '../support/pools.js';
+import { blocksOnTask, errorOf, needsSharedMemory, neverYields, poolFor, range } from '../support/pools.js';
 
 const controls = new URL('./fixtures/controls.js', import.meta.url);
 const slowModule = new URL('./fixtures/slow-module.js', import.meta.url);
@@ -188,18 +188,14 @@ test('callbacks can await each other’s keys', needsSharedMemory, async (t) => 
   assert.deepEqual(await Promise.all([cross('a', 'b'), cross('b', 'a')]), ['b', 'a']);
 });
 
-test(
-  'blocking on a key whose thread waits for the blocked callback is a DeadlockError',
-  needsSharedMemory,
-  async (t) => {
-    const { mod } = poolFor(t, controls, { threads: 2 });
-    const blockOn = (key) => mod.call.with({ key: 'a' })(() => mod.add.with({ key })(1, 2).resultSync());
-    await assert.rejects(blockOn('a'), { name: 'DeadlockError' });
-    assert.equal(await blockOn('b'), 3);
-  },
-);
+test('blocking on a key whose thread waits for the blocked callback is a DeadlockError', blocksOnTask, async (t) => {
+  const { mod } = poolFor(t, controls, { threads: 2 });
+  const blockOn = (key) => mod.call.with({ key: 'a' })(() => mod.add.with({ key })(1, 2).resultSync());
+  await assert.rejects(blockOn('a'), { name: 'DeadlockError' });
+  assert.equal(await blockOn('b'), 3);
+});
 
-test('a keyed call starts without its caller yielding', needsSharedMemory, async (t) => {
+test('a keyed call starts without its caller yielding', neverYields, async (t) => {
   const { mod } = poolFor(t, controls, { threads: 2 });
   const gate = createGate();
   const task = mod.markAndMeasure.with({ key: 'a' })(gate, transfer(new ArrayBuffer(1 << 20)));

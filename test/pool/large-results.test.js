@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { arrivedSync, createGate } from '../support/gate.js';
-import { needsSharedMemory, poolFor } from '../support/pools.js';
+import { needsSharedMemory, neverYields, poolFor } from '../support/pools.js';
 
 const large = new URL('./fixtures/large.js', import.meta.url);
 const ROWS = 100_000;
@@ -12,7 +12,7 @@ test('a thread can block on a large result of its own nested call', needsSharedM
   assert.equal(await mod.countNestedRows(ROWS), ROWS);
 });
 
-test('a close that times out keeps a large result that came in time', needsSharedMemory, async (t) => {
+test('a close that times out keeps a large result that came in time', neverYields, async (t) => {
   const { pool, mod } = poolFor(t, large, { threads: 1 });
   const sent = createGate();
   const task = mod.rowsThenArrive(ROWS, sent);
@@ -21,7 +21,7 @@ test('a close that times out keeps a large result that came in time', needsShare
   assert.equal(rows.length, ROWS);
 });
 
-test('a large result that has arrived takes no place in the queue', needsSharedMemory, async (t) => {
+test('a large result that has arrived takes no place in the queue', neverYields, async (t) => {
   const { mod } = poolFor(t, large, { threads: 1, maxQueue: 0 });
   const sent = createGate();
   const first = mod.rowsThenArrive(ROWS, sent);

@@ -3,8 +3,8 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { existsSync } from 'node:fs';
 import { test } from 'node:test';
 import { ClosedError, OffthreadError, ThreadCrashedError, ThreadPool } from 'offthread';
-import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { errorOf, poolFor, range, tempFile } from '../support/pools.js';
+import { arrivals, arrived, createGate, onProcesses, open, until } from '../support/gate.js';
+import { blocksOnTask, errorOf, poolFor, range, tempFile } from '../support/pools.js';
 
 const work = new URL('./fixtures/work.js', import.meta.url);
 
@@ -12,23 +12,27 @@ const deaths = {
   exit: { exitCode: 0 },
   throwFromTimer: { name: 'SyntaxError', message: 'from a timer' },
   rejectUnhandled: { name: 'SyntaxError', message: 'unhandled' },
-  fillHeap: { code: 'ERR_WORKER_OUT_OF_MEMORY' },
+  fillHeap: onProcesses ? { signal: 'SIGABRT' } : { code: 'ERR_WORKER_OUT_OF_MEMORY' },
 };
 const waits = { awaited: (task) => task, blocking: async (task) => task.resultSync() };
 for (const [name, cause] of Object.entries(deaths)) {
   for (const [how, wait] of Object.entries(waits)) {
-    test(`a thread's death costs only its own call, which faults with the cause (${name}, ${how})`, async (t) => {
-      const { pool, mod } = poolFor(t, work, { threads: 1, resourceLimits: { maxOldGenerationSizeMb: 64 } });
-      const gate = createGate();
-      const doomed = mod[name](gate);
-      const queued = range(3).map((n) => mod.echo(n));
-      open(gate);
-      const outcomes = Promise.all([errorOf(wait(doomed)), ...queued.map(wait)]);
-      const [error, ...values] = await outcomes;
-      assert.ok(error instanceof ThreadCrashedError && error instanceof OffthreadError);
-      await assert.rejects(Promise.reject(error.cause), cause);
-      assert.deepEqual([values, pool.stats().crashes], [[0, 1, 2], 1]);
-    });
+    test(
+      `a thread's death costs only its own call, which faults with the cause (${name}, ${how})`,
+      how === 'blocking' ? blocksOnTask : {},
+      async (t) => {
+        const { pool, mod } = poolFor(t, work, { threads: 1, resourceLimits: { maxOldGenerationSizeMb: 64 } });
+        const gate = createGate();
+        const doomed = mod[name](gate);
+        const queued = range(3).map((n) => mod.echo(n));
+        open(gate);
+        const outcomes = Promise.all([errorOf(wait(doomed)), ...queued.map(wait)]);
+        const [error, ...values] = await outcomes;
+        assert.ok(error instanceof ThreadCrashedError && error instanceof OffthreadError);
+        await assert.rejects(Promise.reject(error.cause), cause);
+        assert.deepEqual([values, pool.stats().crashes], [[0, 1, 2], 1]);
+      },
+    );
   }
 }
 

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { Parallel } from 'offthread';
 import { runScript } from '../support/child.js';
 import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { errorOf, needsSharedMemory, poolFor, range } from '../support/pools.js';
+import { blocksOnTask, errorOf, needsSharedMemory, poolFor, range } from '../support/pools.js';
 
 const controls = new URL('./fixtures/controls.js', import.meta.url);
 const longRunning = { longRunning: true };
@@ -102,7 +102,7 @@ test('generators, nested calls and Parallel work', async (t) => {
   assert.equal(new Set(await loops).size, 3);
 });
 
-test('its blocked thread is not taken for one of the pool’s in a deadlock', needsSharedMemory, async (t) => {
+test('its blocked thread is not taken for one of the pool’s in a deadlock', blocksOnTask, async (t) => {
   const { mod } = poolFor(t, controls, { threads: 1 });
   assert.equal(await mod.callAsync.with(longRunning)(() => mod.add(1, 2)), 3);
   assert.equal(await mod.call.with(longRunning)(() => mod.add(1, 2).resultSync()), 3);
@@ -133,8 +133,8 @@ test('events name their pool and thread', async (t) => {
 
 test('a callback that awaits a long-running call is no deadlock, so the queue waits', needsSharedMemory, async () => {
   const { stdout } = await runScript(`
-    import { ThreadPool } from 'offthread';
-    const work = new ThreadPool({ threads: 1 }).bind(new URL('test/pool/fixtures/work.js', import.meta.url));
+    import { createPool } from './test/support/pools.js';
+    const work = createPool({ threads: 1 }).bind(new URL('test/pool/fixtures/work.js', import.meta.url));
     // Twice as long as it takes to prove a deadlock.
     work.callAsync(() => work.sleep.with({ longRunning: true })(2000)).then(() => console.log('outer'));
     work.add(1, 2).then(() => console.log('queued'));

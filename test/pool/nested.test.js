@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { poolFor, range } from '../support/pools.js';
+import { arrivals, arrived, createGate, onProcesses, open, until } from '../support/gate.js';
+import { nestsElsewhere, poolFor, range } from '../support/pools.js';
 
 const nested = new URL('./fixtures/nested.js', import.meta.url);
 
@@ -23,7 +23,7 @@ for (const threads of [1, 2]) {
     await t.test('several trees at once finish, of each style', async () => {
       const tasks = range(12).map((n) => mod[['fib', 'fibSync', 'fibJoined'][n % 3]](12));
       assert.deepEqual(await Promise.all(tasks), Array(12).fill(144));
-      assert.equal(mod.fib(12).resultSync(), 144);
+      if (!onProcesses) assert.equal(mod.fib(12).resultSync(), 144);
     });
 
     await t.test('one call can fan out to 20,000', async () => {
@@ -60,7 +60,7 @@ for (const threads of [1, 2]) {
 }
 
 for (const name of ['spread', 'spreadSync']) {
-  test(`nested calls spread over every thread of a cold pool (${name})`, async (t) => {
+  test(`nested calls spread over every thread of a cold pool (${name})`, nestsElsewhere, async (t) => {
     const { mod } = poolFor(t, nested, { threads: 3 });
     assert.equal(new Set(await mod[name](createGate(), 3)).size, 3);
   });
@@ -102,7 +102,7 @@ test('a canceled nested call that was queued never starts', async (t) => {
   assert.equal(arrivals(gate), 0);
 });
 
-describe('trouble on the thread that runs a nested call', () => {
+describe('trouble on the thread that runs a nested call', nestsElsewhere, () => {
   async function start(t) {
     const { pool, mod } = poolFor(t, nested, { threads: 2, grace: 20 });
     await pool.warm();
@@ -153,7 +153,8 @@ test('giving up on a fork/join that would run for hours leaves a whole, idle poo
 test('blocking on an async nested call finishes if a thread is free, and otherwise is a DeadlockError', async (t) => {
   const gate = createGate();
   open(gate);
-  assert.equal(typeof (await poolFor(t, nested, { threads: 2 }).mod.forwardSync('holdAsync', gate)), 'number');
+  if (!onProcesses)
+    assert.equal(typeof (await poolFor(t, nested, { threads: 2 }).mod.forwardSync('holdAsync', gate)), 'number');
   const { mod } = poolFor(t, nested, { threads: 1 });
   await assert.rejects(mod.forwardSync('holdAsync', gate), { name: 'DeadlockError' });
   await assert.rejects(mod.forwardSync('never', gate), { name: 'DeadlockError' });

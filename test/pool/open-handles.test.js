@@ -4,9 +4,9 @@ import { runScript } from '../support/child.js';
 
 test('a call that a close has given up on keeps the process alive until it has stopped', async () => {
   const { code, stdout } = await runScript(`
-    import { ThreadPool } from 'offthread';
     import { arrived, createGate } from './test/support/gate.js';
-    const pool = new ThreadPool();
+    import { createPool } from './test/support/pools.js';
+    const pool = createPool();
     const gate = createGate();
     const task = pool.bind(new URL('test/support/gate.js', import.meta.url)).pass(gate);
     await arrived(gate);

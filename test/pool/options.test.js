@@ -1,18 +1,18 @@
 import assert from 'node:assert/strict';
 import { availableParallelism } from 'node:os';
 import { test } from 'node:test';
-import { setEnvironmentData } from 'node:worker_threads';
 import { ModuleLoadError, QueueFullError, ThreadPool } from 'offthread';
 import { runScript } from '../support/child.js';
-import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
-import { errorOf, poolFor, range } from '../support/pools.js';
+import { arrivals, arrived, createGate, onProcesses, open, until } from '../support/gate.js';
+import { errorOf, poolFor, range, threadsOnly } from '../support/pools.js';
+import { setStartData } from '../support/start-data.js';
 
 const work = new URL('./fixtures/work.js', import.meta.url);
 const setup = new URL('./fixtures/hooks.js', import.meta.url);
 
 function hooks(failIn) {
   const data = { setups: createGate(), teardowns: createGate(), failIn };
-  setEnvironmentData('hooks', data);
+  setStartData('hooks', data);
   return data;
 }
 
@@ -168,7 +168,7 @@ test('setup runs once on each thread before its first call, and teardown once at
 test('a setup that always fails faults calls with its error, after a bounded number of threads', async (t) => {
   const { setups } = hooks('setup');
   const { pool, mod } = poolFor(t, work, { threads: 2, minThreads: 1, setup });
-  assert.throws(() => mod.add(1, 2).resultSync(), ModuleLoadError);
+  if (!onProcesses) assert.throws(() => mod.add(1, 2).resultSync(), ModuleLoadError);
   await assert.rejects(pool.warm(), { message: /no database/ });
   for (let call = 0; call < 100; call++) assert.equal((await errorOf(mod.add(1, 2))).cause.message, 'no database');
   assert.ok(arrivals(setups) < 20, `${arrivals(setups)} threads were started`);
@@ -187,7 +187,7 @@ test('recycleAfter.calls replaces a thread between calls, and none fails', async
   const { pool, mod } = poolFor(t, work, { threads: 1, recycleAfter: { calls: 3 }, setup });
   const ids = await Promise.all(range(8).map(() => mod.id()));
   assert.deepEqual(
-    ids.map((id) => id - ids[0]),
+    ids.map((id) => [...new Set(ids)].indexOf(id)),
     [0, 0, 0, 1, 1, 1, 2, 2],
   );
   await pool.close();
@@ -202,7 +202,7 @@ test('recycleAfter.calls holds for async calls that overlap', async (t) => {
   open(gate);
   const ids = await Promise.all(tasks);
   assert.deepEqual(
-    ids.map((id) => id - ids[0]),
+    ids.map((id) => [...new Set(ids)].indexOf(id)),
     [0, 0, 0, 1, 1, 1],
   );
 });
@@ -212,13 +212,17 @@ test('recycleAfter.heapMb replaces a thread before it reaches its resourceLimits
   const { mod } = poolFor(t, work, { threads: 1, recycleAfter: { heapMb: 50 }, resourceLimits });
   const threads = new Set(await Promise.all(range(25).map(() => mod.retain(5)))).size;
   assert.ok(threads >= 3 && threads < 10, `${threads} threads`);
-  assert.equal((await mod.limits()).maxOldGenerationSizeMb, 100);
+  if (!onProcesses) assert.equal((await mod.limits()).maxOldGenerationSizeMb, 100);
 });
 
-test('a worker factory that throws faults the call with that error', async (t) => {
-  const cause = new Error('no workers today');
-  const worker = () => {
-    throw cause;
-  };
-  await assert.rejects(poolFor(t, work, { worker }).mod.add(1, 2), { name: 'ThreadCrashedError', cause });
-});
+test(
+  'a worker factory that throws faults the call with that error',
+  threadsOnly('a worker factory is refused'),
+  async (t) => {
+    const cause = new Error('no workers today');
+    const worker = () => {
+      throw cause;
+    };
+    await assert.rejects(poolFor(t, work, { worker }).mod.add(1, 2), { name: 'ThreadCrashedError', cause });
+  },
+);

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { setEnvironmentData } from 'node:worker_threads';
 import { ThreadCrashedError, transfer } from 'offthread';
-import { arrivals, arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { errorOf, poolFor, range } from '../support/pools.js';
+import { arrivals, arrived, arrivedSync, createGate, onProcesses, open } from '../support/gate.js';
+import { blocksOnTask, errorOf, neverYields, poolFor, range } from '../support/pools.js';
+import { setStartData } from '../support/start-data.js';
 
 const work = new URL('./fixtures/work.js', import.meta.url);
 
@@ -30,7 +30,7 @@ describe('same meaning', () => {
     assert.equal(await mod.self(), 3);
   });
 
-  test('an argument whose getter makes a call does not disturb the call it is in', async (t) => {
+  test('an argument whose getter makes a call does not disturb the call it is in', blocksOnTask, async (t) => {
     const { mod } = poolFor(t, work, { threads: 1 });
     const outer = mod.echo({
       get sum() {
@@ -73,17 +73,21 @@ describe('every task settles once, and no call runs twice or is lost', () => {
 
   const dying = new URL('./fixtures/dies-loading.js', import.meta.url);
   for (const [how, wait] of Object.entries({ awaited: (task) => task, blocking: (task) => task.resultSync() })) {
-    test(`a claimed call that had not started survives its thread (${how})`, async (t) => {
-      setEnvironmentData('dies-loading', { loads: createGate(), deaths: 1 });
-      const { mod } = poolFor(t, dying, { threads: 1 });
-      const gate = createGate();
-      await wait(mod.mark(gate));
-      assert.equal(arrivals(gate), 1);
-    });
+    test(
+      `a claimed call that had not started survives its thread (${how})`,
+      how === 'blocking' ? blocksOnTask : {},
+      async (t) => {
+        setStartData('dies-loading', { loads: createGate(), deaths: 1 });
+        const { mod } = poolFor(t, dying, { threads: 1 });
+        const gate = createGate();
+        await wait(mod.mark(gate));
+        assert.equal(arrivals(gate), 1);
+      },
+    );
   }
 
   test('a call that moves a buffer survives a thread that dies loading its module', async (t) => {
-    setEnvironmentData('dies-loading', { loads: createGate(), deaths: 1 });
+    setStartData('dies-loading', { loads: createGate(), deaths: 1 });
     const { mod } = poolFor(t, dying, { threads: 1 });
     const buffer = new ArrayBuffer(1 << 20);
     assert.equal(await mod.mark(createGate(), transfer(buffer, [buffer])), 1 << 20);
@@ -91,7 +95,7 @@ describe('every task settles once, and no call runs twice or is lost', () => {
 
   test('a module that ends every thread that loads it faults the call instead of looping', async (t) => {
     const loads = createGate();
-    setEnvironmentData('dies-loading', { loads, deaths: Infinity });
+    setStartData('dies-loading', { loads, deaths: 1000 });
     const { pool, mod } = poolFor(t, dying, { threads: 1 });
     await assert.rejects(mod.mark(createGate()), { name: 'ThreadCrashedError', message: /code 3/ });
     assert.ok(arrivals(loads) <= 3);
@@ -99,7 +103,7 @@ describe('every task settles once, and no call runs twice or is lost', () => {
   });
 });
 
-describe('a call starts without the caller yielding', () => {
+describe('a call starts without the caller yielding', neverYields, () => {
   test('on a cold pool, on every thread', async (t) => {
     const { mod } = poolFor(t, work, { threads: 3 });
     const gate = createGate();
@@ -162,7 +166,7 @@ describe('a call never waits behind a long call while a thread idles', () => {
         const [long, quick] = [createGate(), createGate()];
         await Promise.all(range(300).map((n) => mod.add(n, n)));
         const tasks = [mod.hold(long), ...range(round + 1).map(() => mod.mark(quick))];
-        arrivedSync(quick, round + 1);
+        await (onProcesses ? arrived : arrivedSync)(quick, round + 1);
         open(long);
         await Promise.all(tasks);
       }
@@ -181,11 +185,9 @@ describe('a call never waits behind a long call while a thread idles', () => {
   });
 
   test('a timer that an earlier call left spinning does not hold up the next call', async (t) => {
-    const { pool, mod } = poolFor(t, work, { threads: 2 });
+    const { mod } = poolFor(t, work, { threads: 2 });
     const gate = createGate();
-    await pool.run((words) => {
-      setTimeout(() => (Atomics.add(words, 1, 1), Atomics.wait(words, 0, 0)), 5);
-    }, gate);
+    await mod.holdLater(gate);
     await arrived(gate);
     assert.equal(await mod.add.with({ timeout: 10_000 })(1, 2), 3);
     open(gate);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { arrivals, arrived, createGate, open, until } from '../support/gate.js';
+import { arrivals, arrived, createGate, onProcesses, open, until } from '../support/gate.js';
 import { poolFor, range } from '../support/pools.js';
 
 const controls = new URL('./fixtures/controls.js', import.meta.url);
@@ -16,7 +16,8 @@ test('resizing upward starts waiting calls at once, and makes room', async (t) =
   await Promise.all([room, arrived(gate, 3)]);
   open(gate);
   assert.deepEqual((await Promise.all(tasks)).sort(), [0, 1, 2]);
-  assert.deepEqual(await pool.broadcast(mod.poolThreads), [3, 3, 3]);
+  // In a process, `ThreadPool.current` is a pool of one.
+  assert.deepEqual(await pool.broadcast(mod.poolThreads), Array(3).fill(onProcesses ? 1 : 3));
 });
 
 test('resizing downward lets running calls finish, and the threads take no more', async (t) => {

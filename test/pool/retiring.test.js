@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { runScript } from '../support/child.js';
 import { arrive, arrived, createGate } from '../support/gate.js';
-import { needsSharedMemory, poolFor } from '../support/pools.js';
+import { blocksOnTask, needsSharedMemory, poolFor } from '../support/pools.js';
 
 const work = new URL('./fixtures/work.js', import.meta.url);
 
@@ -28,7 +28,7 @@ for (const [kind, options] of Object.entries({ plain: {}, keyed: { key: 'a' } })
       assert.equal(await finish(() => mod.add.with({ ...options, timeout: 10_000 })(1, 2)), 3);
     });
 
-    test('can be blocked on while the thread has room, and is a deadlock once it has none', async (t) => {
+    test('can be blocked on while the thread has room, and is a deadlock once it has none', blocksOnTask, async (t) => {
       const { mod } = poolFor(t, work, { threads: 1, concurrency: 4, recycleAfter: { calls: 6 } });
       const finish = await startWaiting(mod);
       const add = mod.add.with(options);
@@ -42,11 +42,11 @@ for (const [kind, options] of Object.entries({ plain: {}, keyed: { key: 'a' } })
 
 test('close ends a retiring thread that a left-over timer holds in a loop', needsSharedMemory, async () => {
   const { code, stdout } = await runScript(`
-    import { ThreadPool } from 'offthread';
     import { arrived, createGate } from './test/support/gate.js';
-    const pool = new ThreadPool({ threads: 2 });
+    import { createPool } from './test/support/pools.js';
+    const pool = createPool({ threads: 2 });
     const looping = createGate();
-    await pool.broadcast((gate) => void setTimeout(() => { for (Atomics.add(gate, 1, 1); ; ) Atomics.wait(gate, 0, 0); }), looping);
+    await pool.broadcast(pool.bind(${JSON.stringify(work)}).holdLater, looping);
     await arrived(looping, 2);
     pool.resize(1);
     await pool.close();

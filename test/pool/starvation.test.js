@@ -1,7 +1,7 @@
 // Calls that wait for their caller, while the caller waits for the same pool.
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { arrive, arrived, createGate, open } from '../support/gate.js';
+import { arrive, arrived, createGate, onProcesses, open } from '../support/gate.js';
 import { runScript } from '../support/child.js';
 import { errorOf, poolFor } from '../support/pools.js';
 
@@ -103,9 +103,10 @@ describe('a cycle', { concurrency: true }, () => {
   const run = (body, env) =>
     runScript(
       `import { Readable, Transform } from 'node:stream';
-      import { ThreadPool } from 'offthread';
+      import { createGate } from './test/support/gate.js';
+      import { createPool } from './test/support/pools.js';
       process.on('warning', ({ name, message }) => (console.log(name, message), process.exit()));
-      const pool = new ThreadPool({ threads: 1 });
+      const pool = createPool({ threads: 1 });
       const bind = (name) => pool.bind(new URL('test/pool/fixtures/' + name, import.meta.url));
       const mod = bind('waits.js');
       ${body}`,
@@ -123,7 +124,7 @@ describe('a cycle', { concurrency: true }, () => {
     assert.deepEqual(await run(foreign), { code: 0, stdout: '3\n', stderr: '' });
   });
 
-  for (const OFFTHREAD_TRANSPORT of ['shared', 'messages']) {
+  for (const OFFTHREAD_TRANSPORT of onProcesses ? ['pipes'] : ['shared', 'messages']) {
     test(`through a Transform that calls the same pool is broken (${OFFTHREAD_TRANSPORT})`, async () => {
       assert.deepEqual(await run(transform, { OFFTHREAD_TRANSPORT }), { code: 0, stdout: '1000 1998\n', stderr: '' });
     });
@@ -135,7 +136,7 @@ describe('a cycle', { concurrency: true }, () => {
   });
 
   test('through a call in a lent slot gets a warning', async () => {
-    const { stdout } = await run(`const gate = new Int32Array(new SharedArrayBuffer(8));
+    const { stdout } = await run(`const gate = createGate();
       await mod.callAsync(async () => Promise.all([mod.never(gate), mod.add(1, 2)]));`);
     assert.match(stdout, /^OffthreadWarning .*callAsync\(\)\. In their slots: never\(\)\. Queued: add\(\)/);
   });

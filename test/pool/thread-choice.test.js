@@ -3,26 +3,30 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { post, transfer } from 'offthread';
 import { arrived, arrivedSync, createGate, open } from '../support/gate.js';
-import { poolFor, range } from '../support/pools.js';
+import { blocksOnTask, neverYields, poolFor, range } from '../support/pools.js';
 
 const waits = new URL('./fixtures/waits.js', import.meta.url);
 
 for (const how of ['timeout', 'cancel']) {
-  test(`a call that has returned costs no thread while its listener blocks past its ${how}`, async (t) => {
-    const { pool, mod } = poolFor(t, waits, { threads: 1, grace: 0 });
-    const [thread, returned, gate] = [await mod.id(), createGate(), createGate()];
-    let second;
-    const listener = post(() => {
-      arrivedSync(returned);
-      second = mod.hold(gate);
-      if (how === 'cancel') first.cancel();
-      second.waitSync({ timeout: 600 });
-    });
-    const first = mod.postThenReturn.with(how === 'timeout' ? { timeout: 500 } : {})(listener, returned);
-    await first.stopped;
-    open(gate);
-    assert.deepEqual([await second, await mod.id(), pool.stats().threads], [thread, thread, 1]);
-  });
+  test(
+    `a call that has returned costs no thread while its listener blocks past its ${how}`,
+    blocksOnTask,
+    async (t) => {
+      const { pool, mod } = poolFor(t, waits, { threads: 1, grace: 0 });
+      const [thread, returned, gate] = [await mod.id(), createGate(), createGate()];
+      let second;
+      const listener = post(() => {
+        arrivedSync(returned);
+        second = mod.hold(gate);
+        if (how === 'cancel') first.cancel();
+        second.waitSync({ timeout: 600 });
+      });
+      const first = mod.postThenReturn.with(how === 'timeout' ? { timeout: 500 } : {})(listener, returned);
+      await first.stopped;
+      open(gate);
+      assert.deepEqual([await second, await mod.id(), pool.stats().threads], [thread, thread, 1]);
+    },
+  );
 }
 
 for (const isReferenced of [true, false]) {
@@ -40,7 +44,7 @@ for (const isReferenced of [true, false]) {
   });
 }
 
-test('a moved buffer starts on a warm, idle thread without its caller yielding', async (t) => {
+test('a moved buffer starts on a warm, idle thread without its caller yielding', neverYields, async (t) => {
   const { mod } = poolFor(t, waits, { threads: 1 });
   const gate = createGate();
   await mod.id();

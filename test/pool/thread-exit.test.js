@@ -77,8 +77,8 @@ test('a thread that is stuck as it ends does not hold up the close', { timeout }
 });
 
 test('a write that fails while its thread is ending is printed', async () => {
-  const { code, stderr } = await runScript(`import { ThreadPool } from 'offthread';
-    const pool = new ThreadPool();
+  const { code, stderr } = await runScript(`import { createPool } from './test/support/pools.js';
+    const pool = createPool();
     await pool.bind(${JSON.stringify(io)}).failWhileDraining();
     await pool.close();`);
   assert.equal(code, 0);
@@ -87,8 +87,8 @@ test('a write that fails while its thread is ending is printed', async () => {
 
 describe('a program that never closes its pool', { concurrency: 2 }, () => {
   const run = async (body) => {
-    const prelude = `import { ThreadPool } from 'offthread';
-      const mod = new ThreadPool({ minThreads: 1, threads: 1, grace: ${grace} }).bind(${JSON.stringify(io)});`;
+    const prelude = `import { createPool } from './test/support/pools.js';
+      const mod = createPool({ minThreads: 1, threads: 1, grace: ${grace} }).bind(${JSON.stringify(io)});`;
     assert.deepEqual(await runScript(prelude + body), { code: 0, stdout: '', stderr: '' });
   };
 

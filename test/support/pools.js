@@ -40,3 +40,9 @@ export const range = (length) => Array.from({ length }, (_, index) => index);
 
 /** Options for a test that the message transport cannot pass. */
 export const needsSharedMemory = { skip: process.env.OFFTHREAD_TRANSPORT === 'messages' && 'needs shared memory' };
+
+/** Options for a test of something that a ProcessPool does not do, by design. docs/processes.md lists those. */
+export const threadsOnly = (reason) => (onProcesses ? { skip: `on processes, ${reason}` } : needsSharedMemory);
+export const blocksOnTask = threadsOnly('blocking on a task is refused');
+export const neverYields = threadsOnly("calls and results need the caller's event loop");
+export const nestsElsewhere = threadsOnly('a nested call runs in the process that makes it');

@@ -1,5 +1,6 @@
 import { canBlock } from '../platform/index.js';
 import type { Link } from '../transport/link.js';
+import { Group } from '../transport/scheduler-state.js';
 import type { SegmentAllocator } from '../transport/segment-allocator.js';
 import type { Segment } from '../transport/segment.js';
 import { Frame } from '../wire/messages.js';
@@ -17,6 +18,8 @@ const NAPS_BEFORE_WAKING_ALL = 8;
 export class ClaimDelivery implements Delivery {
   readonly #caller: Caller;
   readonly #isNested: boolean;
+  /** Napping threads that have been given pinned calls since the last poll. */
+  readonly #toWake: Link[] = [];
 
   constructor(caller: Caller, isNested = false) {
     this.#caller = caller;
@@ -45,8 +48,16 @@ export class ClaimDelivery implements Delivery {
     );
   }
 
+  /** A wake-up costs as much as many calls. A napping thread will look anyway, so it gets one for a whole burst. */
   offerTo(link: Link): void {
-    link.wakePeer();
+    const { scheduler, pump } = this.#caller;
+    if (!scheduler.has(Group.Napping, link.peer)) return link.wakePeer();
+    if (!this.#toWake.includes(link)) this.#toWake.push(link);
+    pump.wake();
+  }
+
+  flush(): void {
+    while (this.#toWake.length > 0) this.#toWake.pop()?.wakePeer();
   }
 
   assign(call: Call, link: Link): boolean {
@@ -70,7 +81,6 @@ export class ClaimDelivery implements Delivery {
 
   setAccepting(): void {}
   removeLink(): void {}
-  flush(): void {}
   onOutcome(): void {}
 }
 

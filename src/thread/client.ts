@@ -31,6 +31,8 @@ export class Client {
   readonly movedValues = new Map<number, unknown[]>();
   readonly ahead = new Map<number, LiveMessage[]>();
   readonly #onAssigned: OnAssigned;
+  /** The same as `queue`, once the caller has pinned calls to this thread. */
+  #both: PinnedReader | undefined;
 
   constructor(end: LinkEnd, nested: boolean, onAssigned: OnAssigned) {
     const link = (this.link = openLink(end));
@@ -40,9 +42,8 @@ export class Client {
       this.queue = this.pushed = new PushedCalls(link as MessageLink, (message) => onAssigned(this, message, 0));
     } else {
       const shared = (this.queue = new QueueReader());
-      let both: PinnedReader | undefined;
       link.listen(Channel.Delivery, (_type, isPinned, _input, buffers) => {
-        const reader = isPinned ? (this.queue = both ??= new PinnedReader(shared)).pinned : shared;
+        const reader = isPinned ? (this.queue = this.#both ??= new PinnedReader(shared)).pinned : shared;
         for (const buffer of buffers as SharedArrayBuffer[]) reader.add(new Segment(buffer));
       });
     }
@@ -52,6 +53,10 @@ export class Client {
       else if (this.interned.delete(id)) this.pushed?.forgetTarget(id);
     });
     link.listen(Channel.Call, (type, id, input, items) => this.#onCallFrame(type, id, input, items));
+  }
+
+  get pinnedPosition(): number {
+    return this.#both?.pinned.position ?? 0;
   }
 
   poll(): boolean {

@@ -21,6 +21,10 @@ export class IdleState {
   #group = 0;
   #isSpinner = false;
   #isPoller = false;
+  #isNapping = false;
+  /** Where the pinned queue stood at the last rest that followed a pinned call, and when that was. */
+  #pinnedPosition = 0;
+  #pinnedAt = -Infinity;
   /** Callers may have counted on this thread for calls that it is not going to run. */
   #owesWakeUp = false;
   #lastPosition = -1;
@@ -98,15 +102,33 @@ export class IdleState {
     return this.#isSpinner ? SPIN_MS : 0;
   }
 
-  /** Returns the length of a nap, or 0 to sleep. `position` changes whenever calls have been flowing. */
-  rest(position: number): number {
+  /** Returns the length of a nap, or 0 to sleep. Each position moves on as calls flow: in all queues, and the pinned one. */
+  rest(position: number, pinnedPosition: number): number {
     this.#resignSpinner();
     const isFlowing = position !== this.#lastPosition;
     this.#lastPosition = position;
     if (isFlowing && this.#group === Group.Free && this.#scheduler.holder(Role.Spinner) !== 0) {
       this.#isPoller ||= this.#scheduler.take(Role.Poller, this.#threadIndex);
     } else this.#resignPoller();
-    return this.#isPoller ? NAP_MS : 0;
+    this.#setNapping(this.#expectsPinned(pinnedPosition) && this.#group === Group.Free);
+    return this.#isPoller || this.#isNapping ? NAP_MS : 0;
+  }
+
+  /** Whether the pinned calls since the last rest have come less than a nap apart. */
+  #expectsPinned(position: number): boolean {
+    const calls = position - this.#pinnedPosition;
+    if (calls === 0) return false;
+    const since = this.#pinnedAt;
+    this.#pinnedPosition = position;
+    this.#pinnedAt = now();
+    return this.#pinnedAt - since < calls * NAP_MS;
+  }
+
+  #setNapping(isNapping: boolean): void {
+    if (isNapping === this.#isNapping) return;
+    this.#isNapping = isNapping;
+    if (isNapping) this.#scheduler.enter(Group.Napping, this.#threadIndex);
+    else this.#scheduler.leave(Group.Napping, this.#threadIndex);
   }
 
   #resignSpinner(): void {

@@ -121,7 +121,8 @@ export class Runner implements Source, WorkSource, RunEvents {
 
   rest(): number {
     this.#events.onRest();
-    return this.idle.rest(this.clients.reduce((sum, client) => sum + client.queue.position, 0));
+    const position = this.clients.reduce((sum, client) => sum + client.queue.position, 0);
+    return this.idle.rest(position, this.clients.at(-1)?.pinnedPosition ?? 0);
   }
 
   setBlocked(blocked: boolean): void {

@@ -28,9 +28,11 @@ export const Group = {
   Starting: 32 + 6 * SET_WORDS,
   /** Has an open generator, or async calls and room for more. */
   Sharing: 32 + 7 * SET_WORDS,
+  /** Will look at its pinned queue after a nap, whether or not it is woken. */
+  Napping: 32 + 8 * SET_WORDS,
 } as const;
 /** A word for each thread: the index of another whose nested call it is running, 0, or `ORPHAN` once that has ended. */
-const CALLERS = 32 + 8 * SET_WORDS;
+const CALLERS = 32 + 9 * SET_WORDS;
 const ORPHAN = -1;
 const WORDS = CALLERS + TABLE_ROWS;
 

@@ -120,7 +120,10 @@ export function writeFunction(writer: Writer, fn: object): void {
 }
 
 function functionRefusal(): Refusal {
-  return cannotCross('a function', 'Send the data it needs in its place.');
+  return cannotCross(
+    'a function',
+    'Send the data it needs in its place. In an argument, wrap it in post(fn), or move it up a level.',
+  );
 }
 
 export function writeConstant(writer: Writer, snapshot: Snapshot): void {
@@ -149,15 +152,15 @@ function writeHost(writer: Writer, value: object, { type, name }: Kind): void {
     // Refused below.
   }
   if (copy && Object.getPrototypeOf(Object.getPrototypeOf(copy)) !== null) return writeItem(writer, copy, what);
-  const remedy =
-    name === 'Promise'
-      ? 'Await it first.'
-      : type === 'Data' && name !== 'Object'
-        ? `Send plain data.${CODEC_HINT}`
-        : undefined;
-  if (name !== 'MessagePort') throw cannotCross(what, remedy);
+  if (name !== 'MessagePort') throw cannotCross(what, remedyFor(type, name));
   if (writer.toProcess) throw notToProcess(what);
   throw writer.portable ? notPortable(what) : new Refusal('is a MessagePort, which can only move. Use transfer(port).');
+}
+
+function remedyFor(type: string, name: string): string | undefined {
+  if (name === 'Promise') return 'Await it first.';
+  if (name === 'AbortController') return 'Pass its signal as an argument.';
+  return type === 'Data' && name !== 'Object' ? `Send plain data.${CODEC_HINT}` : undefined;
 }
 
 /** Uses the built-in methods, which a subclass cannot override. Returns the entries for the body, if it has any. */

@@ -31,6 +31,11 @@ test('what cannot cross is refused with its path, not turned into an empty objec
   }
 });
 
+test('a refusal says what to send instead', () => {
+  assert.throws(() => wire.cloneArgs([new AbortController()]), /Pass its signal/);
+  assert.throws(() => wire.cloneArgs([{ hooks: { done() {} } }]), /post\(fn\)/);
+});
+
 test('a path reads as the code that would reach the value', () => {
   const bad = Symbol();
   assertRefused(() => clone(bad), 'result');

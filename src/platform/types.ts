@@ -51,6 +51,8 @@ export interface NativeThread {
   readonly id: number;
   /** Asks the thread to stop. One that is inside a native call stops when that returns. */
   terminate(): void;
+  /** For a blocked owner, where the thread's port does not tell: whether to give up on its entry loading. */
+  isOverdue?(): boolean;
 }
 
 /** How a thread ended, as far as the platform can tell. */

@@ -157,7 +157,11 @@ export class Supervisor {
 
   /** Finds threads that have ended, for an owner that cannot get their exit events. */
   checkLiveness(): void {
-    for (const handle of this.handles) if (handle.link.isPeerGone()) this.#onGone(handle);
+    for (const handle of this.handles) {
+      const isOverdue = handle.thread.isOverdue?.();
+      if (isOverdue || handle.link.isPeerGone()) this.#onGone(handle);
+      if (isOverdue) handle.thread.terminate();
+    }
   }
 
   /** Starts a thread with this pool index. If it cannot, `startFailure` says why, unless the pool is stopped. */

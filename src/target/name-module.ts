@@ -3,6 +3,7 @@ import {
   bundleLocation,
   callerUrl,
   IMPORT_FORM,
+  mayHoldImport,
   moduleSpecifier,
   PLUGIN_ADVICE,
   resolveImport,
@@ -38,7 +39,7 @@ export function nameModule(module: string | URL | ModuleImport<unknown>, base?: 
   if (parent !== undefined && !/^\w+:\//.test(parent)) {
     throw new TypeError(`The second argument of bind is import.meta.url or __filename, but this is ${show(base)}.`);
   }
-  if (parent === undefined && request.startsWith('.')) {
+  if (request.startsWith('.') && (parent === undefined || (base === undefined && !mayHoldImport(parent, request)))) {
     throw new TypeError(
       `The file that imports '${request}' is not known. Give bind import.meta.url as a second argument.`,
     );

@@ -23,6 +23,11 @@ export function callerUrl(): string | undefined {
   return files.find((file) => folderOf(file) !== folderOf(files[0]!)) ?? files[0];
 }
 
+/** A page cannot read its own scripts at once, so it has to trust the stack. */
+export function mayHoldImport(_file: string, _request: string): boolean {
+  return true;
+}
+
 /** The specifier for `import(request)` in the file `parent`. */
 export function resolveImport(request: string, parent: string | undefined, _isFromVite: boolean): string {
   return /^\.{0,2}\//.test(request) ? new URL(request, parent ?? location.href).href : request;

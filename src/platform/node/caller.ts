@@ -42,6 +42,12 @@ export function callerUrl(): string | undefined {
   return caller ?? (files.length > 0 && !isFile(process.argv[1] ?? '') ? toUrl(`${process.cwd()}/`) : undefined);
 }
 
+/** False if `file` is on the stack only because Bun has dropped a tail call's function, as far as its text tells. */
+export function mayHoldImport(file: string, request: string): boolean {
+  if (!('Bun' in globalThis) || !isFile(file)) return true;
+  return builtin('node:fs').readFileSync(toPath(file), 'utf8').includes(request);
+}
+
 /** The specifier for `import(request)` in the file `parent`. Vite rewrites requests to paths from its root. */
 export function resolveImport(request: string, parent: string | undefined, isFromVite: boolean): string {
   if (isFromVite && request.startsWith('/')) return fromViteRoot(request, parent);

@@ -86,6 +86,11 @@ export function createExitWord(graceMs: number = DEFAULT_GRACE_MS): ExitWord | u
   return word;
 }
 
+/** Whether the thread's entry has got as far as offthread's code. */
+export function hasBooted(word: ExitWord | undefined): boolean {
+  return word === undefined || Atomics.load(word, 0) !== State.Starting;
+}
+
 /** The thread has ended or is being terminated, so it is not to be waited for. */
 export function dropExitWord(word: ExitWord | undefined): void {
   if (word) running.delete(word);

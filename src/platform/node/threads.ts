@@ -2,12 +2,13 @@ import type { TransferListItem, Worker, WorkerOptions } from 'node:worker_thread
 import { bundledThreadEntry, PLUGIN_ADVICE, type Script } from '../bundle.js';
 import type { NativeThread, OutputSinks, OutputStream, ThreadEnd, ThreadOptions } from '../types.js';
 import { builtin } from './builtin.js';
-import { createExitWord, dropExitWord, type ExitWord } from './exit.js';
+import { now } from './event-loop.js';
+import { createExitWord, dropExitWord, hasBooted, type ExitWord } from './exit.js';
 import { resumeSoon, startWithoutWaiting, waitsForDebugger } from './inspector.js';
 import { isFile, locate, nodeFlags, ownUrl, shareProgramPath, toPath } from './resolve.js';
 import { describeTerminals, type Terminals } from './terminal.js';
 import { environmentOf } from './thread-options.js';
-import { isTypeScript } from './typescript.js';
+import { isOtherRuntime, isTypeScript } from './typescript.js';
 import { relayLoadedFiles } from './watch.js';
 
 export { checkThreadOptions } from './thread-options.js';
@@ -25,6 +26,8 @@ export interface StartMessage {
 }
 
 const OUTPUTS = ['stdout', 'stderr'] as const;
+/** Bun and Deno keep a dead thread's ports open, so to a blocked owner an entry that failed looks like a slow one. */
+const LONGEST_BOOT_MS = 10_000;
 
 /** Starts a thread that does not keep the process alive, and sends it `init`. `onEnd` is called once. */
 export function startThread(
@@ -54,8 +57,10 @@ export function startThread(
   const message: StartMessage = { init, argv, terminals, captured, exitWord, grace };
   worker.postMessage(message, transfers as TransferListItem[]);
   worker.unref();
+  const startedAt = now();
   return {
     id: worker.threadId,
+    isOverdue: () => isOtherRuntime() && !hasBooted(exitWord) && now() - startedAt > LONGEST_BOOT_MS,
     terminate() {
       dropExitWord(exitWord);
       void worker.terminate();

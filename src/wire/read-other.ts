@@ -24,6 +24,8 @@ export interface Shell {
 
 /** From this many, it pays to list once the keys that an object inherits. */
 const MANY_PROPERTIES = 32;
+/** Indexes up to this far apart stay in a list, which then takes about the memory of a hash table and is much quicker. */
+const SLOTS_PER_PROPERTY = 8;
 const LAST_INDEX = 4_294_967_294;
 /** Resizable buffers reserve address space, and one mapping each, whatever they hold: 1 TiB, and 64 MiB at least. */
 const MAX_RESERVED = 1_099_511_627_776;
@@ -214,19 +216,26 @@ function readProperties(decoder: Decoder, tag: number, object: Properties, count
     if (++read === MANY_PROPERTIES && tag === Tag.Record) inherited = inheritedKeys(object);
     const more = hasMore(decoder, tag, object, count);
     if (!more) return more === false;
-    const key = decoder.accept(Tag.Text) ? decoder.string() : fail();
-    if (!isHashed && isIndexLike(key) && +key <= LAST_INDEX && +key >= (length ?? count * 4 + 16)) {
+    const key = decoder.accept(Tag.Text) ? decoder.string() : readIndex(decoder);
+    const index = typeof key === 'number' ? key : isIndexLike(key) ? +key : -1;
+    if (!isHashed && index <= LAST_INDEX && index >= (length ?? count * SLOTS_PER_PROPERTY + 16)) {
       if (length === undefined) {
         // One far index would allocate every slot below it.
         hashElements(object);
         isHashed = true;
-      } else if (String(+key >>> 0) === key) {
+      } else if (String(index >>> 0) === String(key)) {
         fail();
       }
     }
-    if (inherited?.has(key) === false) object[key] = decoder.read();
+    if (typeof key === 'number' && tag === Tag.Record && !(key in object)) object[key] = decoder.read();
+    else if (typeof key === 'string' && inherited?.has(key) === false) object[key] = decoder.read();
     else define(object, key, decoder.read(), tag !== Tag.Error);
   }
+}
+
+function readIndex(decoder: Decoder): number {
+  const index = decoder.portable ? fail() : decoder.number();
+  return index >>> 0 === index ? index : fail();
 }
 
 /** For a plain object. Asking it with `in` about a key that was just decoded costs as much as adding that key. */
@@ -236,7 +245,7 @@ function inheritedKeys(object: object): Set<string> | undefined {
 }
 
 /** Makes an own property, and runs no setter: not `__proto__`, and none of a registered class. */
-export function define(object: Properties, key: string, value: unknown, enumerable = true): void {
+export function define(object: Properties, key: string | number, value: unknown, enumerable = true): void {
   if (enumerable && !(key in object)) object[key] = value;
   else Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }

@@ -64,15 +64,29 @@ export function writeProperties(writer: Writer, object: Properties, keys: string
     const key = keys[i];
     const undo = writer.lenient ? writer.checkpoint() : undefined;
     try {
-      const value = values !== undefined && i < values.length ? values[i] : object[key];
+      const index = writer.portable ? -1 : indexIn(key);
+      const value = values !== undefined && i < values.length ? values[i] : index < 0 ? object[key] : object[index];
       if (value === undefined && !Object.hasOwn(object, key)) continue;
-      writer.write(key);
+      writer.write(index < 0 ? key : index);
       writer.write(value);
     } catch (error) {
       if (!undo?.()) throw under(error, stepTo(key));
     }
   }
   writer.byte(Tag.End);
+}
+
+/** The index that `key` spells, if it has at most nine digits, or -1. As a number it spares the reader a string. */
+function indexIn(key: string): number {
+  const { length } = key;
+  if (length === 0 || length > 9) return -1;
+  let index = 0;
+  for (let i = 0; i < length; i++) {
+    const digit = key.charCodeAt(i) - 48;
+    if (digit < 0 || digit > 9 || (i === 1 && index === 0)) return -1;
+    index = index * 10 + digit;
+  }
+  return index;
 }
 
 function writeEntries(writer: Writer, entries: unknown[], isMap: boolean): void {

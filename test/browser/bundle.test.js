@@ -5,7 +5,7 @@ import { root } from '../../scripts/lib/project.js';
 import { bundleForBrowser } from './support/chromium.js';
 
 /** A ceiling against growth, not a goal. */
-const MOST_GZIPPED_BYTES = 57_000;
+const MOST_GZIPPED_BYTES = 59_000;
 
 async function bundle(contents) {
   const files = await bundleForBrowser(undefined, { stdin: { contents, resolveDir: root }, minify: true });

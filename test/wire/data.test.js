@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import vm from 'node:vm';
 import fc from 'fast-check';
-import { clone, decode, encode, wire, withEncoder } from './support.js';
+import { clone, decode, decodeInSlices, encode, encodeLocally, wire, withEncoder } from './support.js';
 import { anyValue, assertClones } from './values.js';
 
 test('any value arrives as its structured clone, Buffers improved', () => {
@@ -23,6 +23,20 @@ test('any value is the same where its contents are put off for depth', () => {
     }),
     { seed: 2, numRuns: 200 },
   );
+});
+
+test('keys that are indexes, or only look like them, arrive as they were spelled', () => {
+  const lookalikes = ['', '00', '01', '-0', '-1', '1.5', '1e3', '1 ', '999999999', '1000000000', '4294967295'];
+  for (const step of [1, 7, 1000, 1_000_000]) {
+    const keys = [...Array.from({ length: 600 }, (_, i) => i * step), ...lookalikes];
+    const properties = Object.fromEntries(keys.map((key) => [key, `at ${key}`]));
+    for (const holder of [{}, [], new Error('with indexes')]) {
+      const value = Object.assign(holder, properties);
+      for (const copy of [clone(value), decode(encode(value)), decodeInSlices(encodeLocally(value), 100).value]) {
+        assert.deepEqual(Object.entries(copy), Object.entries(value));
+      }
+    }
+  }
 });
 
 test('text is exact at every length around each fast path', () => {

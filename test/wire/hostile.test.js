@@ -112,6 +112,7 @@ test('holes and far indexes do not make a small message take much memory', () =>
   for (const element of [
     [Tag.Sparse, ...uint(30_000), Tag.End],
     [Tag.Record, ...text('1000'), Tag.Null, Tag.End],
+    [Tag.Record, Tag.Int, 232, 3, 0, 0, Tag.Null, Tag.End],
   ]) {
     const bytes = [Tag.Dense, ...uint(count)].concat(Array(count).fill(element).flat());
     const before = process.memoryUsage().heapUsed;
@@ -121,6 +122,8 @@ test('holes and far indexes do not make a small message take much memory', () =>
     assert.equal(value.length, count);
   }
   assertMalformed([Tag.Sparse, 0, ...text('1000'), Tag.Null, Tag.End]);
+  assertMalformed([Tag.Sparse, 0, Tag.Small + 9, Tag.Null, Tag.End]);
+  assertMalformed([Tag.Record, Tag.Int, 255, 255, 255, 255, Tag.Null, Tag.End]);
 });
 
 test('elements in the other byte order are refused rather than misread', () => {

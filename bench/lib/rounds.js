@@ -31,7 +31,9 @@ export async function runRow(group, row, contenders, { rounds, seconds }) {
 function runAlone(args, limitSeconds) {
   return new Promise((resolve, reject) => {
     const stdio = ['ignore', 'inherit', 'pipe', 'ipc'];
-    const child = fork(CONTENDER, args, { stdio, timeout: limitSeconds * 1000, killSignal: 'SIGKILL' });
+    // Node reads these certificates as it starts. Some pools pass the variable on to their child processes and some do not.
+    const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+    const child = fork(CONTENDER, args, { env, stdio, timeout: limitSeconds * 1000, killSignal: 'SIGKILL' });
     let result;
     let errors = '';
     child.stderr.on('data', (chunk) => (errors += chunk));

@@ -23,7 +23,7 @@ interface Gap {
 }
 
 /** Writes a number and its tag, and returns how many bytes they took. */
-export function putNumber(bytes: Uint8Array, view: DataView, at: number, n: number): number {
+function putNumber(bytes: Uint8Array, view: DataView, at: number, n: number): number {
   if ((n | 0) !== n || (n === 0 && 1 / n < 0)) {
     bytes[at] = Tag.Double;
     view.setFloat64(at + 1, n, true);

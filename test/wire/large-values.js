@@ -47,6 +47,7 @@ const ODDITIES = [
   (list, at) => isObject(list[at]) && (list[at].parent = list),
   (list, at) => isObject(list[at]) && delete list[at][Object.keys(list[at])[0]],
   (list, at, odd) => isObject(list[at]) && Object.defineProperty(list[at], Object.keys(list[at])[0], getter(odd)),
+  (list, at) => Object.defineProperty(list, at, { enumerable: false }),
   (list) => Object.freeze(list),
 ];
 

@@ -81,6 +81,23 @@ test('a hole in a long array of numbers runs no getter twice, on either side of 
   }
 });
 
+test('a non-enumerable element leaves a hole, however long the array', () => {
+  for (const length of [10, 128, 3000]) {
+    for (const element of [1, 0.5, 'text', {}]) {
+      for (const extra of [{}, { extra: 1 }]) {
+        const array = Object.defineProperty(Object.assign(Array(length).fill(element), extra), 5, {
+          enumerable: false,
+        });
+        for (const copy of [clone(array), decode(encode(array))]) assert.deepEqual(copy, structuredClone(array));
+      }
+    }
+  }
+  const huge = Array(2_000_000).fill(0.5);
+  assert.deepEqual(clone(huge), huge);
+  const copy = clone(Object.defineProperty(huge, 5, { enumerable: false }));
+  assert.deepEqual([5 in copy, copy[6], copy.length], [false, 0.5, huge.length]);
+});
+
 test('long arrays that are mostly holes leave room for the arrays after them', () => {
   const doubles = Array.from({ length: 200 }, (_, i) => i + 0.5);
   for (const length of [128, 1000, 1800, 2000, 2200, 100_000, 2 ** 32 - 1]) {
